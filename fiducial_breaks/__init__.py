@@ -1,0 +1,53 @@
+"""When did this time series change, and how sure can we be? Confidence sets for the dates of structural breaks."""
+
+from __future__ import annotations
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from fiducial_breaks import datasets
+from fiducial_breaks._errors import BreakWarning, InputError
+from fiducial_breaks._io.table import read_table
+from fiducial_breaks._model import BreakModel
+from fiducial_breaks._results.distribution import DateDistribution
+from fiducial_breaks._results.fit import BreakFit
+from fiducial_breaks._results.robustness import Robustness
+from fiducial_breaks._results.sets import DateSet, DateSets
+from fiducial_breaks._spec.priors import Priors
+from fiducial_breaks._version import __version__
+
+if TYPE_CHECKING:
+    from fiducial_breaks._sampling.draws import from_draws
+    from fiducial_breaks._sampling.user import BreakDateGibbs
+
+__all__ = [
+    "BreakDateGibbs",
+    "BreakFit",
+    "BreakModel",
+    "BreakWarning",
+    "DateDistribution",
+    "DateSet",
+    "DateSets",
+    "InputError",
+    "Priors",
+    "Robustness",
+    "__version__",
+    "datasets",
+    "from_draws",
+    "read_table",
+]
+
+_ON_DEMAND = {
+    "BreakDateGibbs": "_sampling.user",
+    "from_draws": "_sampling.draws",
+}  # these import PyMC or ArviZ
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _ON_DEMAND:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(f"{__name__}.{_ON_DEMAND[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

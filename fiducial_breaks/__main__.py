@@ -1,0 +1,3 @@
+from fiducial_breaks._cli import main
+
+main()

@@ -1,0 +1,47 @@
+"""The command's entry point, and how it reports errors and warnings."""
+
+from __future__ import annotations
+
+import sys
+import warnings
+from typing import Annotated, Any
+
+import typer
+
+from fiducial_breaks._cli.date import date
+from fiducial_breaks._cli.options import tell
+from fiducial_breaks._errors import BreakWarning, InputError
+from fiducial_breaks._version import __version__
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+app.command()(date)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(__version__)
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Print the version.")] = False,
+) -> None:
+    """When did this time series change, and how sure can we be?"""
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    tell(f"Warning: {message}")
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run the command. Bad input ends it with one message and exit status 2."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", FutureWarning)  # other packages' plans are no concern of the command's user
+        warnings.simplefilter("default", BreakWarning)
+        warnings.showwarning = _show_warning
+        try:
+            app(arguments, prog_name="fiducial-breaks")
+        except (InputError, OSError) as error:
+            tell(f"Error: {error}")
+            sys.exit(2)

@@ -1,0 +1,1 @@
+"""Arrays in, arrays out: running sums, likelihoods, marginals, and the search over dates."""

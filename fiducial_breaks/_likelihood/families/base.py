@@ -1,0 +1,72 @@
+"""What a family of likelihoods must supply."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from fiducial_breaks._jit import callback
+
+if TYPE_CHECKING:
+    from fiducial_breaks._spec.spec import Spec
+
+# Columns of a density's output: the log density, then its derivatives in the linear predictor (M), the log of the
+# scale (S) and the log of the shape (N).
+LOG, M, S, N, MM, SM, SS, NM, NS, NN = range(10)
+
+Density = Callable[[np.ndarray, np.ndarray, float, float, bool, np.ndarray], None]
+
+
+def _unchanged(y: np.ndarray) -> np.ndarray:
+    return y
+
+
+def _nothing(*_: Any) -> list[str]:
+    return []
+
+
+@dataclass(frozen=True)
+class Family:
+    """A distribution for one response, given a linear predictor and perhaps a scale and a shape.
+
+    Attributes
+    ----------
+    density
+        ``density(y, mean, sigma, shape, derivatives, out)`` fills one row of `out` per observation: column LOG
+        and, if `derivatives`, the others that are not zero. Numba compiles it.
+    pymc
+        ``pymc(pm, mean, sigma, shape)`` gives PyMC's distribution and its arguments.
+    draw
+        ``draw(rng, mean, shape)`` draws responses. A `scaled` family is one of location and scale, and draws
+        with a scale of one.
+    link
+        Roughly the linear predictor that would produce a response, as a starting point.
+    mean
+        The inverse link.
+    constant
+        Terms of the log density that `density` leaves out because they depend on y alone.
+    check
+        ``check(spec)`` raises an InputError for data that the family cannot take.
+    doubts
+        ``doubts(spec, fitted)`` lists warnings about a fit.
+    """
+
+    name: str
+    title: str
+    density: Density
+    pymc: Callable[..., tuple[Any, dict[str, Any]]]
+    draw: Callable[[np.random.Generator, np.ndarray, Any], np.ndarray]
+    scaled: bool = True
+    shaped: bool = False
+    concave: bool = False  # whether Newton's method is sure to find the maximum at given dates
+    link: Callable[[np.ndarray], np.ndarray] = _unchanged
+    mean: Callable[[np.ndarray], np.ndarray] = _unchanged
+    constant: Callable[[np.ndarray], np.ndarray] = np.zeros_like
+    check: Callable[[Spec], Any] = _nothing
+    doubts: Callable[[Spec, np.ndarray], list[str]] = _nothing
+
+    def compiled(self) -> Any:
+        return callback(self.density, "void(f8[::1], f8[::1], f8, f8, b1, f8[:, ::1])")

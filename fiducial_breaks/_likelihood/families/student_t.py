@@ -1,0 +1,50 @@
+"""Student-t errors with scale σ and ν degrees of freedom."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from fiducial_breaks._likelihood.families.base import LOG, MM, NM, NN, NS, SM, SS, Family, M, N, S
+
+
+def _density(y: np.ndarray, mean: np.ndarray, sigma: float, nu: float, derivatives: bool, out: np.ndarray) -> None:
+    constant = math.lgamma((nu + 1) / 2) - math.lgamma(nu / 2) - 0.5 * math.log(math.pi * nu) - math.log(sigma)
+    # The first two derivatives of the constant in log ν, from the recurrence and the series of the digamma function.
+    x, first, second = nu / 2, 0.0, 0.0
+    while derivatives and x < 20:
+        first += 1 / x - 1 / (x + 0.5)
+        second += 1 / (x + 0.5) ** 2 - 1 / x**2
+        x += 1
+    first += 1 / (2 * x) + 1 / (8 * x**2) - 1 / (64 * x**4) + 1 / (128 * x**6)
+    second += -1 / (2 * x**2) - 1 / (4 * x**3) + 1 / (16 * x**5) - 3 / (64 * x**7)
+    first, second = nu * first / 2 - 0.5, nu * first / 2 + nu * nu * second / 4
+    inverse = 1 / sigma
+    for t in range(len(y)):
+        z = (y[t] - mean[t]) * inverse
+        tail = math.log(1 + z * z / nu)
+        out[t, LOG] = constant - 0.5 * (nu + 1) * tail
+        if derivatives:
+            damp = 1 / (nu + z * z)
+            share, weight = z * z * damp, (nu + 1) * damp
+            mixed = nu * damp * damp * (z * z - 1)
+            out[t, M], out[t, S] = weight * z * inverse, weight * z * z - 1
+            out[t, N] = first - 0.5 * nu * tail + 0.5 * (nu + 1) * share
+            out[t, MM] = -weight * (1 - 2 * share) * inverse * inverse
+            out[t, SM], out[t, SS] = (
+                -2 * weight * (1 - share) * z * inverse,
+                -2 * weight * (1 - share) * z * z,
+            )
+            out[t, NM], out[t, NS] = mixed * z * inverse, mixed * z * z
+            out[t, NN] = second - 0.5 * nu * tail + nu * share - 0.5 * (nu + 1) * share * (1 - share)
+
+
+FAMILY = Family(
+    "student_t",
+    "Student-t errors",
+    _density,
+    pymc=lambda pm, mean, sigma, nu: (pm.StudentT, {"nu": nu, "mu": mean, "sigma": sigma}),
+    draw=lambda rng, mean, nu: mean + rng.standard_t(nu, mean.shape),
+    shaped=True,
+)

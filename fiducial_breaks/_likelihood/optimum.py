@@ -1,0 +1,48 @@
+"""The dates that maximise the likelihood."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fiducial_breaks._likelihood.partitions import BestPartitions
+from fiducial_breaks._likelihood.search import Search
+from fiducial_breaks._likelihood.segments import best_fit_segments
+from fiducial_breaks._likelihood.surface import Surface
+from fiducial_breaks._spec.dates import Dates
+
+# Enumeration is used up to these estimated costs; beyond them the search takes over.
+_GAUSSIAN_SECONDS = {1: np.inf, 2: 120.0}
+_OTHER_SECONDS = {1: 10.0, 2: 10.0}
+_MANY_DATES_SECONDS = 1.0
+
+
+@dataclass(frozen=True)
+class Optimum:
+    dates: Dates
+    algorithm: str
+    guaranteed: bool
+
+
+def optimise(surface: Surface) -> Optimum:
+    space = surface.spec.space
+    if not len(space):
+        return Optimum((), "no dates to search", surface.family.concave)
+    if (segments := best_fit_segments(surface)) is not None:
+        dates = BestPartitions(segments, surface.problem.log_weights, space.h).dates(len(space))
+        return Optimum(dates, "dynamic programming", True)
+    allowed = (_GAUSSIAN_SECONDS if surface.gaussian else _OTHER_SECONDS).get(len(space), _MANY_DATES_SECONDS)
+    if space.size() < allowed / surface.seconds:
+        return Optimum(enumerate_dates(surface), "enumeration", surface.family.concave)
+    return Optimum(Search(surface).peaks()[0][0], "local search from many starts", False)
+
+
+def enumerate_dates(surface: Surface) -> Dates:
+    space = surface.spec.space
+    best, height = space.at([0.5] * len(space)), -np.inf
+    for head, values in space.slices():
+        profile = surface.profile((*head, 0), len(head), values)
+        if profile[i := int(np.argmax(profile))] > height:
+            best, height = (*head, values[i]), profile[i]
+    return best

@@ -1,0 +1,188 @@
+"""A model's likelihood as a function of its dates alone."""
+
+from __future__ import annotations
+
+import copy
+import functools
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from fiducial_breaks._errors import InputError
+from fiducial_breaks._likelihood import gaussian, newton
+from fiducial_breaks._likelihood.families import FAMILIES
+from fiducial_breaks._likelihood.problem import (
+    BASE,
+    EQUATION,
+    HINGE,
+    START,
+    STOP,
+    make_problem,
+    make_work,
+    with_measure,
+    working_data,
+    working_offset,
+)
+from fiducial_breaks._likelihood.scaling import make_scaling
+from fiducial_breaks._spec.dates import Dates
+from fiducial_breaks._spec.spec import Spec
+
+
+@dataclass(frozen=True, eq=False)
+class Parameters:
+    """Dates and parameters in the units of the data."""
+
+    dates: Dates
+    beta: np.ndarray  # (P,)
+    cov: np.ndarray  # (V, n, n): the errors' covariances, or squared scales; ones where the family has none
+    shape: float | None
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate(Parameters):
+    """The maximum of the likelihood at given dates."""
+
+    loglik: float
+    beta_cov: np.ndarray  # (P, P): the inverse information
+    log_sigma_se: np.ndarray  # (V,)
+    log_shape_se: float
+    fitted: np.ndarray  # (T, n)
+    residuals: np.ndarray  # (T, n)
+    psi: np.ndarray  # the working parameters of `newton.py`
+
+
+class Surface:
+    """The profile likelihood over the dates. It holds scratch space, so one thread uses it at a time."""
+
+    def __init__(self, spec: Spec) -> None:
+        self.spec, self.family = spec, FAMILIES[spec.family]
+        self.gaussian = spec.family == "normal"
+        exposure, target = spec.regression.exposure, self.family.link(spec.regression.y)
+        self.scaling = make_scaling(spec, target if exposure is None else target - np.log(exposure)[:, None])
+        self.problem = make_problem(spec, self.scaling)
+        self.work = make_work(self.problem)
+
+    def with_response(self, y: np.ndarray) -> Surface:
+        """The surface for simulated responses, which are near enough to the data to share their scaling."""
+        other = copy.copy(self)
+        other.spec = self.spec.with_response(y)
+        X = other.spec.regression.X
+        data, sums = working_data(self.spec, self.scaling, X, y)
+        other.problem = self.problem._replace(data=data, sums=sums, offset=working_offset(self.spec, self.scaling, X))
+        return other
+
+    def with_measure(self) -> Surface:
+        """The surface of the likelihood times the fiducial measure or the priors."""
+        other = copy.copy(self)
+        other.problem = with_measure(self.problem, self.spec, self.scaling)
+        return other
+
+    @functools.cached_property
+    def scratch(self) -> newton.Scratch:
+        shape = (self.spec.shape or math.nan) if self.family.shaped else 1.0
+        return newton.make_scratch(self.problem, self.family.scaled, float(shape))
+
+    @property
+    def seconds(self) -> float:
+        """Roughly what one evaluation costs on a laptop, for choosing between algorithms."""
+        size, V = len(self.problem.columns), len(self.problem.regimes)
+        if not self.gaussian:
+            return 1e-9 * self.spec.T * (100 + 4 * (len(self.spec.regression.regressors) + 2) ** 2)
+        return self.solve_seconds * (4 * V if self.problem.shared else 1) + 3e-9 * V * size**2
+
+    @property
+    def solve_seconds(self) -> float:
+        size = len(self.problem.columns)
+        return 1e-9 * (40 + 2 * len(self.problem.regimes) * size**2 + (0.3 + self.spec.restricted) * size**3)
+
+    @property
+    def constant(self) -> float:
+        """What the kernels leave out of the log-likelihood."""
+        spec = self.spec
+        rest = -spec.T * spec.n * (1 + math.log(2 * math.pi)) / 2 if self.gaussian else 0.0
+        return rest + self.family.constant(spec.regression.y).sum() - spec.T * np.log(self.scaling.unit).sum()
+
+    def profile(self, dates: Sequence[int], j: int, values: Sequence[int] | np.ndarray) -> np.ndarray:
+        """The profile log-likelihood, less `constant`, as date j runs through `values`."""
+        edges, points = self.spec.space.edges(dates), integers(values)
+        if self.gaussian:
+            return gaussian.scan(self.problem, self.work, edges, j, points)
+        start = newton.default_start(self.scratch)
+        return newton.scan(self.problem, self.work, self.scratch, self.family.compiled(), edges, j, points, start)
+
+    def value(self, dates: Sequence[int]) -> float:
+        """The profile log-likelihood, less `constant`, at these dates."""
+        return float(self.profile(dates, len(dates), [0])[0])  # the edge after the dates is always 0
+
+    def estimate(self, dates: Sequence[int]) -> Estimate:
+        spec, p, scaling = self.spec, self.problem, self.scaling
+        edges, (P, F), V = spec.space.edges(dates), np.subtract(p.basis.shape, 1), len(p.regimes)
+        shape = spec.shape
+        if self.gaussian:
+            found = gaussian.estimate(p, self.work, edges)
+            free, factor = self.work.free.copy(), self.work.factor[:F, :F]
+        else:
+            s, psi = self.scratch, newton.default_start(self.scratch)
+            value = newton.scan(p, self.work, s, self.family.compiled(), edges, len(dates), integers([0]), psi)[0]
+            found, free, factor = value > -np.inf, psi[:F], s.factor
+        if not found:
+            raise InputError(
+                "The parameters are not identified at these dates: a regressor is constant within a regime, or the "
+                "residuals' covariance matrix is singular. Choose other dates, or drop a regressor or a response."
+            )
+        inverse = np.linalg.inv(np.tril(factor, -1) + np.eye(len(factor)))
+        spread = inverse.T @ (inverse / np.diag(factor)[:, None])
+        theta = p.basis[:P, :F] @ free - p.basis[:P, F]
+        mean = self._predict(edges, theta)
+        K, y = len(scaling.baseline), spec.regression.y
+        residuals = (p.data[K : K + spec.n] - self.family.mean(mean)).T * scaling.unit
+        if self.gaussian:
+            pieces = [residuals[edges[a] : edges[b]] for a, b in p.regimes]
+            cov = np.array([piece.T @ piece / len(piece) for piece in pieces])
+            cov += 1e-32 * np.diag(scaling.unit**2)  # data without noise
+            rows = np.array([len(piece) for piece in pieces])
+            loglik = -0.5 * (rows @ np.linalg.slogdet(cov)[1] + y.size * (1 + math.log(2 * math.pi)))
+            log_sigma_se, log_shape_se = np.sqrt(0.5 / rows), 0.0
+            psi = np.r_[free, 0.5 * np.log(cov[:, 0, 0]) - np.log(scaling.unit[0])]
+        else:
+            loglik, se = value + self.constant, np.sqrt(np.diag(spread))
+            cov = (np.exp(2 * psi[F : F + V]) * scaling.unit**2 if s.scales else np.ones(V)).reshape(V, 1, 1)
+            log_sigma_se, log_shape_se = se[F : F + s.scales], se[-1] if math.isnan(s.shape) else 0.0
+            shape = math.exp(psi[-1]) if math.isnan(s.shape) else shape
+        readout = scaling.readout @ p.basis[:P, :F]
+        return Estimate(
+            dates=tuple(map(int, dates)),
+            beta=scaling.readout @ theta + scaling.origin,
+            cov=cov,
+            shape=shape,
+            loglik=float(loglik),
+            beta_cov=readout @ spread[:F, :F] @ readout.T,
+            log_sigma_se=log_sigma_se,
+            log_shape_se=float(log_shape_se),
+            fitted=y - residuals,
+            residuals=residuals,
+            psi=psi,
+        )
+
+    def design(self, dates: Sequence[int]) -> np.ndarray:
+        """The working design, (P, T). Row p belongs to the equation `problem.columns[p, EQUATION]`."""
+        edges, p = self.spec.space.edges(dates), self.problem
+        design = np.zeros((len(p.basis) - 1, self.spec.T))
+        for row, column in zip(design, p.columns, strict=False):
+            a, b = edges[column[START]], edges[column[STOP]]
+            row[a:b] = p.data[column[BASE], a:b] - column[HINGE] * a / self.spec.T
+        return design
+
+    def _predict(self, edges: np.ndarray, theta: np.ndarray) -> np.ndarray:
+        owner = self.problem.columns[: len(theta), EQUATION] == np.arange(self.spec.n)[:, None]
+        mean = (owner * theta) @ self.design(edges[:-2].tolist())
+        return mean + self.problem.offset if len(self.problem.offset) else mean
+
+
+def integers(values: Sequence[int] | np.ndarray) -> np.ndarray:
+    """The array type that the kernels are compiled for."""
+    if isinstance(values, range):
+        return np.arange(values.start, values.stop, values.step, dtype=np.int64)
+    return np.array(values, dtype=np.int64)

@@ -1,0 +1,30 @@
+"""What a method of making confidence sets must supply."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from fiducial_breaks._results.sets import DateSets
+from fiducial_breaks._spec.spec import Spec
+
+Obstacle = Callable[[Spec], str | None]
+
+
+@dataclass(frozen=True)
+class Method:
+    """`run(analysis, level, **options)` makes the sets. Each obstacle says why a model does not qualify, or None."""
+
+    run: Callable[..., DateSets]
+    assumptions: str
+    obstacles: tuple[Obstacle, ...] = ()
+
+    @property
+    def defaults(self) -> dict[str, Any]:
+        parameters = inspect.signature(self.run).parameters.values()
+        return {p.name: p.default for p in parameters if p.kind is p.KEYWORD_ONLY}
+
+    def obstacle(self, spec: Spec) -> str | None:
+        return next((reason for check in self.obstacles if (reason := check(spec))), None)

@@ -1,0 +1,5 @@
+"""`BreakModel`: validate, delegate."""
+
+from fiducial_breaks._model.model import BreakModel
+
+__all__ = ["BreakModel"]

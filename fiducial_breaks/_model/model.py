@@ -1,0 +1,317 @@
+"""The public model."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from fiducial_breaks._effort import showing
+from fiducial_breaks._errors import InputError, Seed, check_count, check_level, generator, listing, warn
+from fiducial_breaks._likelihood.optimum import Optimum
+from fiducial_breaks._likelihood.simulate import Simulator, simulation_doubts
+from fiducial_breaks._methods import fiducial
+from fiducial_breaks._methods.analysis import Analysis
+from fiducial_breaks._methods.fiducial import CHAINS, DRAWS, TUNE
+from fiducial_breaks._methods.table import run_method
+from fiducial_breaks._model.setup import checked_surface, make_spec
+from fiducial_breaks._model.values import read_dates, read_parameters, read_response
+from fiducial_breaks._results.display import Summary
+from fiducial_breaks._results.distribution import DateDistribution
+from fiducial_breaks._results.fit import BreakFit
+from fiducial_breaks._results.robustness import Robustness
+from fiducial_breaks._results.sets import DateSets
+from fiducial_breaks._spec.formula import build_regression
+from fiducial_breaks._spec.keys import Breaks
+from fiducial_breaks._spec.priors import Priors
+from fiducial_breaks._spec.spec import Spec
+
+if TYPE_CHECKING:
+    import pymc as pm
+
+
+class BreakModel:
+    """A regression whose parameters change at unknown dates.
+
+    A break date is the last observation of the old regime.
+
+    Parameters
+    ----------
+    formula
+        A formulaic formula, which may also use ``growth(x)`` (100 × periods a year × Δlog), ``diff(x)``, ``lag(x)``
+        and the term ``trend`` (1, 2, ... over the sample). Several responses, ``"dy + dc ~ lag(gap)"``, make a
+        system; for different regressors give a list of formulas, or separate them with ``;``.
+    data
+        A DataFrame whose index holds periods, timestamps or numbers; or a Series, a dict of arrays, an xarray
+        Dataset or a polars frame. Results speak in those labels.
+    breaks
+        ``{what: how many}``; each key has dates of its own. A key is a term's name, ``"intercept"``, ``"ar"``,
+        ``"coefficients"``, ``"variance"``, ``"all"``, ``"kink"`` (a continuous change in the slope of ``trend``), or
+        a tuple of these, which then share their dates. In a system, ``"dy ~ intercept"`` confines a key to one
+        equation. A bare key means one break, a bare number that many in the coefficients, and 0 none.
+    ar
+        The number of lags of the response, or of every response in every equation.
+    family
+        ``"normal"``, ``"student_t"``, or ``"poisson"`` with a log link.
+    trim
+        The shortest regime: a share of the sample, rounded down, or a whole number of rows.
+    time
+        The column that holds the dates, where the index does not.
+    nu
+        Student-t degrees of freedom to hold fixed. By default they are estimated.
+    exposure
+        For counts, the column of what they are proportional to.
+    restrictions
+        Linear equations in the coefficients' names, such as ``["coefficients[3] = coefficients[1]"]``.
+    priors
+        Proper priors, or weights on the dates, in place of the flat measure.
+
+    Raises
+    ------
+    InputError
+        If the data or the options cannot be used. The message names the cause and the remedy.
+    """
+
+    def __init__(
+        self,
+        formula: str | Sequence[str],
+        data: Any,
+        breaks: Breaks,
+        *,
+        ar: int = 0,
+        family: Literal["normal", "student_t", "poisson"] = "normal",
+        trim: float = 0.15,
+        time: str | None = None,
+        nu: float | None = None,
+        exposure: str | None = None,
+        restrictions: str | Sequence[str] | None = None,
+        priors: Priors | None = None,
+    ) -> None:
+        check_count("ar", ar, 0)
+        regression = build_regression(formula, data, ar=ar, time=time, exposure=exposure)
+        self._adopt(
+            make_spec(regression, breaks, family=family, trim=trim, nu=nu, priors=priors, restrictions=restrictions)
+        )
+        warn(*self._analysis.notices)
+
+    def _adopt(self, spec: Spec) -> None:
+        surface, notices = checked_surface(spec)
+        self._analysis = Analysis(surface, (*spec.regression.notices, *notices))
+
+    @classmethod
+    def _of(cls, spec: Spec) -> BreakModel:
+        model = cls.__new__(cls)
+        model._adopt(spec)
+        return model
+
+    @property
+    def _spec(self) -> Spec:
+        return self._analysis.spec
+
+    @property
+    def date_names(self) -> list[str]:
+        """The names of the dates: each key's, tuples joined by ``+``, with ``_1``, ``_2`` where it has several."""
+        return list(self._spec.date_names)
+
+    @property
+    def nobs(self) -> int:
+        """T, the number of rows left after lags."""
+        return self._spec.T
+
+    def _summary(self) -> Summary:
+        spec, supports = self._spec, map(self._spec.space.support, range(len(self.date_names)))
+        ranges = [spec.calendar.range_text(s[0] - 1, s[-1] - 1) for s in supports]
+        lines = [
+            self._analysis.subject.description,
+            f"Coefficients: {listing(spec.coefficient_names, 40) or 'none'}",
+        ]
+        table = pd.DataFrame({"admissible dates": ranges}, index=pd.Index(self.date_names, name="break"))
+        return Summary.of(["\n".join(lines), table])
+
+    def __repr__(self) -> str:
+        return str(self._summary())
+
+    def _repr_html_(self) -> str:
+        return self._summary()._repr_html_()
+
+    def fit(self, *, dates: Mapping[str, Any] | None = None, progress: bool | None = None) -> BreakFit:
+        """Maximise the likelihood over dates and parameters jointly, or over the parameters at given `dates`."""
+        with showing(progress):
+            fit = self._fit(dates)
+        warn(*fit.warnings)
+        return fit
+
+    def _fit(self, dates: Mapping[str, Any] | None) -> BreakFit:
+        analysis = self._analysis
+        if dates is None:
+            optimum, estimate = analysis.optimum, analysis.estimate
+        else:
+            optimum = Optimum(read_dates(self._spec, dates), "dates as given", False)
+            estimate = analysis.surface.estimate(optimum.dates)
+        return BreakFit(self._spec, analysis.subject, optimum, estimate, tuple(analysis.doubts(estimate)))
+
+    def sample(
+        self,
+        draws: int = DRAWS,
+        *,
+        tune: int = TUNE,
+        chains: int = CHAINS,
+        step: Literal["gibbs", "metropolis"] | None = None,
+        log_likelihood: bool = False,
+        posterior_predictive: bool = False,
+        random_seed: Seed = None,
+        n_jobs: int = 1,
+        progress: bool | None = None,
+    ) -> DateDistribution:
+        """Draw from the fiducial distribution with `pm.sample` and this library's compiled steps.
+
+        Parameters
+        ----------
+        draws, tune, chains
+            Draws kept and discarded per chain, and the number of chains. The chains start far apart.
+        step
+            How the parameters are drawn: ``"gibbs"``, the default for normal errors, or ``"metropolis"``, the
+            Student-t independence step of Eo and Morley (2008), which the other families always use.
+        log_likelihood, posterior_predictive
+            Add these groups to ``.idata``, for ArviZ's LOO and predictive checks. Each takes draws × T of memory.
+            Predictions are one step ahead: lags keep their observed values.
+        random_seed
+            Makes the draws reproducible, for any `n_jobs`.
+        n_jobs
+            Processes to run chains in. One is fastest unless a sweep is slow, as in a long series.
+        progress
+            Show progress on standard error. By default only long runs do.
+        """
+        with showing(progress):
+            found = fiducial.distribution(
+                self._analysis,
+                engine="sampled",
+                draws=draws,
+                tune=tune,
+                chains=chains,
+                step=step,
+                n_jobs=n_jobs,
+                random_seed=random_seed,
+                log_likelihood=log_likelihood,
+                posterior_predictive=posterior_predictive,
+            )
+        warn(*found.warnings)
+        return found
+
+    def fiducial(
+        self,
+        *,
+        engine: Literal["auto", "exact", "sampled"] = "auto",
+        draws: int = DRAWS,
+        tune: int = TUNE,
+        chains: int = CHAINS,
+        random_seed: Seed = None,
+        n_jobs: int = 1,
+        progress: bool | None = None,
+    ) -> DateDistribution:
+        """The fiducial distribution: integrated exactly where that is affordable, and sampled otherwise.
+
+        Normal errors are integrated for one date, for two at moderate sample sizes, and for any number at which
+        everything changes; counts where only the intercept breaks. The result's ``engine`` says which was done, and
+        `engine` can insist on one. The other options are those of `sample`, and matter only if it samples.
+        """
+        with showing(progress):
+            found = fiducial.distribution(
+                self._analysis,
+                engine=engine,
+                draws=draws,
+                tune=tune,
+                chains=chains,
+                random_seed=random_seed,
+                n_jobs=n_jobs,
+            )
+        warn(*found.warnings)
+        return found
+
+    def confidence_sets(
+        self, method: str = "fiducial", level: float = 0.95, *, progress: bool | None = None, **options: Any
+    ) -> DateSets:
+        """A confidence set for each date, as a mapping from its name to a `DateSet`.
+
+        The manual's page on methods lists each method's options.
+        """
+        with showing(progress):
+            sets = run_method(self._analysis, method, level, options)
+        warn(*sets.warnings)
+        return sets
+
+    def robustness(
+        self,
+        level: float = 0.95,
+        *,
+        draws: int = DRAWS,
+        tune: int = TUNE,
+        chains: int = CHAINS,
+        random_seed: Seed = None,
+        n_jobs: int = 1,
+        progress: bool | None = None,
+    ) -> Robustness:
+        """The fiducial sets under normal and under Student-t errors, and whether the conclusion changes."""
+        spec, rng = self._spec, generator(random_seed)
+        check_level(level)
+        if spec.n > 1 or spec.family not in ("normal", "student_t") or not spec.keys:
+            raise InputError("robustness() needs one equation with normal or Student-t errors and at least one break.")
+        twins = (
+            replace(spec, family="normal", shape=None, priors=replace(spec.priors, nu=None)),
+            replace(spec, family="student_t"),
+        )
+        with showing(progress):
+            normal, student_t = (
+                fiducial.distribution(
+                    self._of(twin)._analysis,
+                    draws=draws,
+                    tune=tune,
+                    chains=chains,
+                    random_seed=rng,
+                    n_jobs=n_jobs,
+                )
+                for twin in twins
+            )
+        warn(*student_t.warnings)
+        if spec.shape:
+            return Robustness(normal, student_t, spec.shape, f"{spec.shape:g} degrees of freedom, fixed", level)
+        nu = np.asarray(student_t.idata["posterior"]["nu"])
+        low, high = np.quantile(nu, [0.05, 0.95])
+        text = f"{nu.mean():.1f} degrees of freedom, 90% interval {low:.1f} to {high:.1f}"
+        return Robustness(normal, student_t, float(nu.mean()), text, level)
+
+    def to_pymc(self) -> pm.Model:
+        """The model as a plain `pm.Model`, which stock `pm.sample` can sample too.
+
+        Each date is a discrete variable of the same name, counting the observations up to and including the last of
+        the old regime. The coefficients are ``beta``, the standard deviations ``sigma``, and the data ``observed``.
+        """
+        from fiducial_breaks._sampling.build import build_model
+
+        surface = self._analysis.surface.with_measure()
+        return build_model(self._spec, Analysis(surface).estimate)
+
+    def simulate(
+        self,
+        *,
+        dates: Mapping[str, Any] | None = None,
+        params: Mapping[str, float] | None = None,
+        random_seed: Seed = None,
+    ) -> pd.DataFrame:
+        """Draw a sample of the responses from the fitted model, or from given `dates` and `params`.
+
+        `params` names any of the fit's parameters, and the others keep their estimates. Lags of the responses are
+        rebuilt recursively from the observed starting values; other regressors stay fixed. `with_response` makes a
+        model of the result.
+        """
+        spec, parameters = self._spec, read_parameters(self._fit(dates), {} if params is None else params)
+        warn(*simulation_doubts(spec))
+        y = Simulator(spec, parameters).draw(generator(random_seed))
+        return pd.DataFrame(y, index=spec.calendar.labels, columns=list(spec.regression.responses))
+
+    def with_response(self, values: Any) -> BreakModel:
+        """The same model of other values of the responses, such as those from `simulate`, with its lags rebuilt."""
+        return self._of(self._spec.with_response(read_response(self._spec, values)))

@@ -1,0 +1,1 @@
+"""Labelled result types, tables, plots, saving."""

@@ -1,0 +1,56 @@
+"""Sets and quantiles of a discrete distribution, and their Monte Carlo error."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.linalg import hadamard
+
+_TIE = 1e-9  # probabilities this close, relatively, differ by rounding alone
+_BATCHES = 32
+
+
+def highest_density(p: np.ndarray, level: float) -> np.ndarray:
+    """Which values are taken, from the most probable down, until they hold `level`; ties stay together."""
+    ordered = -np.sort(-p[p > 0])
+    last = min(int(np.searchsorted(np.cumsum(ordered), level - 1e-12)), len(ordered) - 1)
+    return p >= ordered[last] * (1 - _TIE)
+
+
+def quantile(p: np.ndarray, share: float) -> int:
+    """The first position at which the cumulative probability reaches `share`."""
+    return min(int(np.searchsorted(np.cumsum(p), share - 1e-12)), len(p) - 1)
+
+
+def equal_tails(p: np.ndarray, level: float) -> tuple[int, int]:
+    """The shortest range that leaves at most (1 - level)/2 on each side."""
+    tail = (1 - level) / 2 + 2e-12
+    return quantile(p, tail), len(p) - 1 - quantile(p[::-1], tail)
+
+
+def batch_lengths(chains: int, draws: int) -> list[int]:
+    """How each chain is cut into consecutive batches, whose spread gives the Monte Carlo error."""
+    count = min(-(-_BATCHES // chains), draws)
+    return [draws // count + (i < draws % count) for i in range(count)]
+
+
+def monte_carlo_error(
+    batches: np.ndarray, members: np.ndarray, level: float, equal_tailed: bool
+) -> tuple[float, np.ndarray]:
+    """The standard error of the set's probability, and which values another run might put on the other side.
+
+    `batches` holds each batch's distribution in a row. Balanced halves of the batches stray from the whole run as far
+    as a fresh run strays from the truth, so a value is borderline if a tenth of such halves disagree about it.
+    """
+    count = len(batches)
+    error = np.std(batches @ members, ddof=1) / np.sqrt(count)
+    signs = hadamard(1 << (count - 1).bit_length())[1:, :count]
+    halves = [half for half in np.vstack([signs, -signs]) > 0 if half.any()]
+    votes = sum(choose(half @ batches / half.sum(), level, equal_tailed) != members for half in halves)
+    return float(error), np.asarray(votes) >= 0.1 * len(halves)
+
+
+def choose(p: np.ndarray, level: float, equal_tailed: bool) -> np.ndarray:
+    if not equal_tailed:
+        return highest_density(p, level)
+    first, last = equal_tails(p, level)
+    return (np.arange(len(p)) >= first) & (np.arange(len(p)) <= last)

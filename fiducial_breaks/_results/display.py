@@ -1,0 +1,186 @@
+"""The text, notebook, LaTeX and JSON forms that every result has. Users' text stays text in each."""
+
+from __future__ import annotations
+
+import datetime
+import html
+import json
+import math
+import numbers
+import re
+import textwrap
+from collections.abc import Mapping, Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from fiducial_breaks._spec.calendar import label_text
+
+Block: TypeAlias = "str | pd.DataFrame"  # a paragraph or a table
+
+_WIDTH = 100
+_LATEX = {
+    "\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "<": r"\textless{}",
+    ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "]": "{]}", "*": "{*}", "\n": " ",
+} | {char: "\\" + char for char in "&%$#_{}"}  # fmt: skip
+
+
+def printable(text: str) -> str:
+    """Text with the characters that would command a terminal spelled out."""
+    return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]", lambda m: repr(m[0])[1:-1], text)
+
+
+def percent(share: float) -> str:
+    return f"{100 * share:.10g}%"
+
+
+def cell(value: Any) -> str:
+    if value is None or value is pd.NaT or value is pd.NA:
+        return ""
+    if isinstance(value, float | np.floating):
+        if math.isnan(value):
+            return ""
+        return f"{value:.4g}" if value != 0 and not 1e-3 <= abs(float(value)) < 1e12 else f"{value:.3f}"
+    return printable(label_text(value)).replace("\n", " ")
+
+
+def _grid(table: pd.DataFrame) -> tuple[list[list[str]], list[bool]]:
+    """The header and rows as text, and which columns are numbers."""
+    named = any(name is not None for name in table.index.names)
+    if isinstance(table.index, pd.RangeIndex) and not named:
+        flat = table
+    else:
+        flat = table.reset_index(names=None if named else "", allow_duplicates=True)
+    columns = [flat.iloc[:, i] for i in range(flat.shape[1])]
+    rows = [
+        [cell(name) for name in flat.columns],
+        *(list(map(cell, row)) for row in zip(*columns, strict=True)),
+    ]
+    return rows, [column.dtype.kind in "iuf" for column in columns]
+
+
+def _text(block: Block) -> str:
+    if isinstance(block, str):
+        lines = printable(block).split("\n")
+        return "\n".join(textwrap.fill(line, _WIDTH, break_on_hyphens=False, break_long_words=False) for line in lines)
+    rows, numeric = _grid(block)
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    layout = list(zip(widths, numeric, strict=True))
+    padded = ((v.rjust(w) if right else v.ljust(w) for v, (w, right) in zip(row, layout, strict=True)) for row in rows)
+    return "\n".join("  ".join(row).rstrip() for row in padded)
+
+
+def block_html(block: Block) -> str:
+    if isinstance(block, str):
+        return f"<p>{html.escape(printable(block)).replace(chr(10), '<br>')}</p>"
+    rows, numeric = _grid(block)
+    lines = []
+    for i, row in enumerate(rows):
+        tag, aligned = "td" if i else "th", zip(row, numeric, strict=True)
+        cells = (
+            f'<{tag} style="text-align:{"right" if right else "left"}">{html.escape(v)}</{tag}>' for v, right in aligned
+        )
+        lines.append(f"<tr>{''.join(cells)}</tr>")
+    return f"<table><thead>{lines[0]}</thead><tbody>{''.join(lines[1:])}</tbody></table>"
+
+
+def _latex(table: pd.DataFrame) -> str:
+    rows, numeric = _grid(table)
+    lines = [" & ".join("".join(_LATEX.get(char, char) for char in value) for value in row) + r" \\" for row in rows]
+    layout = "".join("r" if right else "l" for right in numeric)
+    return "\n".join(
+        [
+            rf"\begin{{tabular}}{{{layout}}}",
+            r"\toprule",
+            lines[0],
+            r"\midrule",
+            *lines[1:],
+            r"\bottomrule",
+            "\\end{tabular}\n",
+        ]
+    )
+
+
+def plain(value: Any) -> Any:
+    """A value in the types that JSON has. Dates become text, and what is not finite becomes null."""
+    if isinstance(value, pd.DataFrame):
+        return plain(
+            value.to_dict("records" if isinstance(value.index, pd.RangeIndex) and not value.index.name else "index")
+        )
+    if isinstance(value, Mapping | pd.Series):
+        return {label_text(key): plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | np.ndarray | pd.Index):
+        return [plain(item) for item in value]
+    if isinstance(value, bool | np.bool_):
+        return bool(value)
+    if isinstance(value, numbers.Integral):
+        return int(value)
+    if isinstance(value, numbers.Real):
+        return float(value) if math.isfinite(value) else None
+    if value is None or value is pd.NaT or value is pd.NA:
+        return None
+    return label_text(value) if isinstance(value, pd.Period | datetime.date) else str(value)
+
+
+def to_json(record: Mapping[str, Any]) -> str:
+    return json.dumps(plain(record), indent=2)
+
+
+class Summary(str):
+    """Text that shows itself as paragraphs and tables in a notebook."""
+
+    blocks: Sequence[Block]
+
+    @classmethod
+    def of(cls, blocks: Sequence[Block]) -> Summary:
+        shown = [block for block in blocks if len(block)]
+        summary = cls("\n\n".join(map(_text, shown)))
+        summary.blocks = shown
+        return summary
+
+    def __repr__(self) -> str:
+        return str(self)
+
+    def _repr_html_(self) -> str:
+        # The classes keep Jupyter from reading dollar signs in names as mathematics.
+        return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(map(block_html, self.blocks))}</div>'
+
+
+class Result:
+    """The forms of output that all results share."""
+
+    def _blocks(self) -> list[Block]:
+        raise NotImplementedError
+
+    def _record(self) -> dict[str, Any]:
+        raise NotImplementedError
+
+    def _table(self) -> pd.DataFrame:
+        """The table to publish."""
+        return self.to_frame()
+
+    def to_frame(self) -> pd.DataFrame:
+        raise NotImplementedError
+
+    def summary(self) -> str:
+        """The result in words and tables: a string that a notebook shows formatted."""
+        return Summary.of(self._blocks())
+
+    def to_latex(self) -> str:
+        """The main table as a LaTeX ``tabular``, for the ``booktabs`` package."""
+        return _latex(self._table())
+
+    def to_json(self) -> str:
+        """The result as JSON text. Dates are text, and numbers that are not finite are null."""
+        return to_json(self._record())
+
+    def __repr__(self) -> str:
+        return str(self.summary())
+
+    def _repr_html_(self) -> str:
+        return Summary.of(self._blocks())._repr_html_()
+
+
+def warning_blocks(doubts: Sequence[str]) -> list[Block]:
+    return [f"Warning: {doubt}" for doubt in doubts]

@@ -1,0 +1,1 @@
+"""The only importer of PyMC and ArviZ: model builder, step methods, convergence."""

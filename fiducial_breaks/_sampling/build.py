@@ -1,0 +1,145 @@
+"""A break model as a plain PyMC model."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+import pytensor.tensor as pt
+from scipy.special import multigammaln
+
+from fiducial_breaks._likelihood.families import FAMILIES
+from fiducial_breaks._likelihood.surface import Parameters
+from fiducial_breaks._sampling.chains import Draws
+from fiducial_breaks._sampling.variables import date_variables, derived, free_coefficients, values
+from fiducial_breaks._spec.spec import Spec
+
+
+def build_model(spec: Spec, start: Parameters) -> pm.Model:
+    """The likelihood times the model's measure, with `start` as the initial point."""
+    family, regression = FAMILIES[spec.family], spec.regression
+    estimated = family.shaped and spec.shape is None
+    one = Draws(
+        np.array([start.dates], dtype=np.int64),
+        start.beta[None],
+        start.cov[None],
+        np.array([start.shape]) if estimated else None,
+        np.zeros(1),
+    )
+    free = values(spec, one)
+    initial = {name: value[0] for name, value in (free | derived(spec, free)).items()}
+    with pm.Model(coords=_coords(spec)) as model:
+        edges, rows = [*_dates(spec, initial), 0, spec.T], np.arange(spec.T)
+        mean = _mean(spec, _coefficients(spec, initial), edges, rows)
+        regime = sum((pt.ge(rows, edges[a]).astype("int64") for a, _ in spec.variance_regimes[1:]), rows * 0)
+        if spec.n > 1:
+            root = _cholesky(spec, initial)[regime]
+            pm.MvNormal(
+                "observed",
+                mu=pt.stack(mean, axis=1),
+                chol=root,
+                observed=regression.y,
+                dims=("time", "response"),
+            )
+            return model
+        sigma = _sigma(spec, initial)[regime] if spec.scaled else None
+        shape = pm.Gamma("nu", *spec.measure.shape, initval=initial["nu"]) if estimated else spec.shape
+        distribution, arguments = family.pymc(pm, mean[0], sigma, shape)
+        y = regression.y[:, 0]
+        distribution("observed", **arguments, observed=y if spec.scaled else y.astype(np.int64), dims="time")
+    return model
+
+
+def _coords(spec: Spec) -> dict[str, Any]:
+    labels, responses = spec.calendar.labels, spec.regression.responses
+    plain = not isinstance(labels, pd.PeriodIndex) and getattr(labels, "tz", None) is None
+    coords = {"time": labels if plain else labels.astype(str), "coefficient": spec.coefficient_names}
+    coords["regime"] = range(1, len(spec.variance_regimes) + 1)
+    if spec.restricted:
+        coords["free"] = [spec.coefficient_names[i] for i in free_coefficients(spec)[0]]
+    if spec.n > 1:
+        coords["response"] = coords["response_bis"] = responses
+        coords["entry"] = [f"{i + 1},{j + 1}" for i, j in zip(*np.tril_indices(spec.n), strict=True)]
+    return coords
+
+
+def _dates(spec: Spec, initial: dict[str, Any]) -> list[Any]:
+    space, dates, terms = spec.space, [], []
+    for j, name in enumerate(date_variables(spec)):
+        support = space.support(j)
+        dates.append(date := pm.DiscreteUniform(name, support[0], support[-1], initval=initial[name]))
+        if j and space.key[j - 1] == space.key[j]:
+            terms.append(pt.switch(date - dates[j - 1] >= spec.h, 0.0, -np.inf))
+        if j in spec.measure.log_weights or space.key[j] in spec.barred:
+            weights = spec.measure.log_weights.get(j, np.zeros(spec.T + 1)).copy()
+            weights[list(spec.barred.get(space.key[j], []))] = -np.inf
+            terms.append(pt.as_tensor(weights)[pt.clip(date, 0, spec.T)])
+    if terms:  # with the constant that makes the measure uniform over the admissible combinations
+        box = sum(math.log(len(space.support(j))) for j in range(len(space)))
+        pm.Potential("admissible dates", sum(terms) + box - math.log(space.size()))
+    return dates
+
+
+def _coefficients(spec: Spec, initial: dict[str, Any]) -> Any:
+    measure, proper = spec.measure, np.flatnonzero(spec.measure.precision)
+    if not spec.coefficients:
+        return None
+    if spec.restricted:
+        free, matrix, beta = free_coefficients(spec)
+        if len(free):
+            beta = beta + pt.dot(matrix, pm.Flat("beta_free", dims="free", initval=initial["beta_free"]))
+        beta = pm.Deterministic("beta", pt.as_tensor(beta), dims="coefficient")
+    elif measure.precision.all():
+        return pm.Normal("beta", measure.mean, measure.precision**-0.5, dims="coefficient", initval=initial["beta"])
+    else:
+        beta = pm.Flat("beta", dims="coefficient", initval=initial["beta"])
+    if len(proper):
+        prior = pm.Normal.dist(measure.mean[proper], measure.precision[proper] ** -0.5)
+        pm.Potential("beta prior", pm.logp(prior, beta[proper]).sum())
+    return beta
+
+
+def _mean(spec: Spec, beta: Any, edges: list[Any], rows: np.ndarray) -> list[Any]:
+    """Each equation's linear predictor."""
+    regression = spec.regression
+    offset = np.zeros(spec.T) if regression.exposure is None else np.log(regression.exposure)
+    mean = [pt.as_tensor(offset)] * spec.n
+    for i, p in enumerate(spec.coefficients):
+        x = regression.X[:, p.regressor]
+        if p.regime == 0:
+            term = beta[i] * x
+        else:  # the change from the regime before, from its date on
+            after = rows + 1 - edges[p.start]
+            term = (beta[i] - beta[i - 1]) * (pt.maximum(after, 0) if p.kinked else pt.switch(after > 0, x, 0.0))
+        mean[regression.regressors[p.regressor].equation] += term
+    return mean
+
+
+def _sigma(spec: Spec, initial: dict[str, Any]) -> Any:
+    sigma, measure = pm.HalfFlat("sigma", dims="regime", initval=initial["sigma"]), spec.measure
+    if measure.scale.any():
+        prior = pm.InverseGamma.dist(measure.df / 2, measure.scale[0] / 2)
+        pm.Potential("sigma prior", (pm.logp(prior, sigma**2) + pt.log(2 * sigma)).sum())
+    return sigma
+
+
+def _cholesky(spec: Spec, initial: dict[str, Any]) -> Any:
+    """Each regime's Cholesky factor, from its entries with the diagonal in logs, under the measure on Σ."""
+    n, measure, (i, j) = spec.n, spec.measure, np.tril_indices(spec.n)
+    entries = pm.Flat("cholesky", dims=("regime", "entry"), initval=initial["cholesky"])
+    placement = np.zeros((len(i), n * n))
+    placement[np.arange(len(i)), i * n + j] = 1
+    raw = pt.dot(entries, placement).reshape((len(spec.variance_regimes), n, n))
+    root = raw * (1 - np.eye(n)) + pt.exp(raw * np.eye(n)) * np.eye(n)
+    cov = pm.Deterministic("cov", root @ root.mT, dims=("regime", "response", "response_bis"))
+    pm.Deterministic("sigma", pt.sqrt((cov * np.eye(n)).sum(axis=2)), dims=("regime", "response"))
+    log_measure = pt.dot(entries[:, np.flatnonzero(i == j)], -measure.df - np.arange(n))  # with the Jacobian
+    if measure.scale.any():
+        scaled = pt.linalg.solve_triangular(root, np.diag(np.sqrt(measure.scale)), lower=True, b_ndim=2)
+        constant = measure.df / 2 * np.log(measure.scale / 2).sum() - multigammaln(measure.df / 2, n) + n * math.log(2)
+        log_measure += constant - 0.5 * (scaled**2).sum(axis=(1, 2))
+    pm.Potential("cov measure", log_measure.sum())
+    return root

@@ -1,0 +1,147 @@
+"""The two compiled samplers behind one face: start somewhere, then give batches of draws in the data's units."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from fiducial_breaks._likelihood import newton
+from fiducial_breaks._likelihood.search import spread_shares
+from fiducial_breaks._likelihood.surface import Surface
+from fiducial_breaks._sampling import gibbs, metropolis
+from fiducial_breaks._sampling.atlas import make_atlas
+from fiducial_breaks._spec.dates import Dates
+
+_COLLAPSE_SECONDS = 1e-4  # a date's step integrates the coefficients out if that costs less, and always for a kink
+_TABLE_ENTRIES = 2**21
+
+
+class Draws(NamedTuple):
+    dates: np.ndarray  # (draws, D)
+    beta: np.ndarray  # (draws, P)
+    cov: np.ndarray  # (draws, V, n, n)
+    shape: np.ndarray | None  # (draws,)
+    accepted: np.ndarray  # (draws,)
+
+
+class Sampler:
+    seconds: float  # roughly, for one sweep
+
+    def __init__(self, surface: Surface) -> None:
+        self.surface = surface.with_measure()
+        self.atlas, self.mode = make_atlas(self.surface)
+        self.tally = np.zeros(surface.problem.log_weights.shape)  # the sweeps add each date's conditional to it
+
+    def starts(self, chains: int) -> list[Dates]:
+        """Admissible dates, far apart: each date runs from one end of its range to the other across the chains."""
+        space = self.surface.spec.space
+        shares = [[(c + k) % chains / max(chains - 1, 1) for k in space.key] for c in range(chains)]
+        spare = iter(spread_shares(20 * chains, max(len(space), 1)))
+        starts = []
+        for own in shares:
+            tries = (space.at(share) for share in (own, *(next(spare) for _ in range(20))))
+            starts.append(next((dates for dates in tries if self.surface.value(dates) > -np.inf), self.mode))
+        return starts
+
+    def start(self, dates: Sequence[int]) -> None:
+        """Begin a chain at these dates, with the parameters that suit them."""
+        raise NotImplementedError
+
+    def run(self, rng: np.random.Generator, count: int) -> Draws:
+        raise NotImplementedError
+
+    def _in_data_units(self, theta: np.ndarray) -> np.ndarray:
+        return theta @ self.surface.scaling.readout.T + self.surface.scaling.origin
+
+
+class GibbsSampler(Sampler):
+    def __init__(self, surface: Surface) -> None:
+        super().__init__(surface)
+        spec = surface.spec
+        collapse = 2 * surface.solve_seconds * spec.T
+        cheap, keys = collapse < _COLLAPSE_SECONDS, [spec.keys[k] for k in spec.space.key]
+        self._collapsed = np.array([bool(key.kinks or (key.coefficients and cheap)) for key in keys], dtype=bool)
+        own = 0 if spec.variance_key is None else len(spec.keys[spec.variance_key].coefficients)
+        shared = max(len(surface.work.free) - own * len(spec.variance_regimes), 0)
+        self._absorbed = (own / spec.n, shared / spec.n)
+        rows = 4e-9 * spec.T * (2 + len(spec.regression.regressors))
+        self.seconds = 20 * surface.solve_seconds + sum(collapse if c else rows for c in self._collapsed)
+
+    def start(self, dates: Sequence[int]) -> None:
+        spec = self.surface.spec
+        self.surface.value(dates)
+        edges, precision = spec.space.edges(dates), self.surface.work.precision.copy()
+        self._chain = gibbs.Chain(
+            edges,
+            precision,
+            edges.copy(),
+            precision.copy(),
+            np.zeros(spec.T + 1),
+            self.tally,
+            np.zeros((spec.n, spec.T)),
+            self._collapsed,
+            self._absorbed,
+        )
+
+    def run(self, rng: np.random.Generator, count: int) -> Draws:
+        surface, unit = self.surface, self.surface.scaling.unit
+        dates, theta = np.empty((count, len(self.mode)), np.int64), np.empty((count, len(surface.work.beta)))
+        precision, accepted = np.empty((count, *surface.work.precision.shape)), np.empty(count)
+        gibbs.sweep(surface.problem, surface.work, self._chain, self.atlas, rng, dates, theta, precision, accepted)
+        cov = np.linalg.inv(precision) * np.outer(unit, unit)
+        return Draws(dates, self._in_data_units(theta), cov, None, accepted)
+
+
+class MetropolisSampler(Sampler):
+    def __init__(self, surface: Surface) -> None:
+        super().__init__(surface)
+        spec, self._best = surface.spec, self._peak(self.mode)
+        size = len(self._best)
+        slots = min(max(_TABLE_ENTRIES // size**2, 1), 2**15) | 1
+        self._table = (
+            np.full((slots, len(self.mode) + 2), -1),
+            np.zeros((slots, size)),
+            np.zeros((slots, size, size)),
+        )
+        self.seconds = 2e-7 * spec.T + (len(self.mode) > 1) * 2e-7 * spec.T * size
+
+    def _peak(self, dates: Sequence[int]) -> np.ndarray:
+        surface = self.surface
+        psi, edges = newton.default_start(surface.scratch), surface.spec.space.edges(dates)
+        density, nowhere = surface.family.compiled(), np.zeros(1, np.int64)
+        newton.scan(surface.problem, surface.work, surface.scratch, density, edges, len(dates), nowhere, psi)
+        return psi
+
+    def start(self, dates: Sequence[int]) -> None:
+        spec, psi = self.surface.spec, self._peak(dates)
+        edges, kinked = (
+            spec.space.edges(dates),
+            np.array([bool(spec.keys[k].kinks) for k in spec.space.key], bool),
+        )
+        self._chain = metropolis.Chain(
+            edges,
+            psi,
+            edges.copy(),
+            psi.copy(),
+            psi.copy(),
+            np.zeros(spec.T + 1),
+            self.tally,
+            kinked,
+            self._best,
+            *self._table,
+        )
+
+    def run(self, rng: np.random.Generator, count: int) -> Draws:
+        surface, p, s = self.surface, self.surface.problem, self.surface.scratch
+        dates, psi = np.empty((count, len(self.mode)), np.int64), np.empty((count, len(self._best)))
+        accepted, F = np.empty(count), len(surface.work.free)
+        metropolis.sweep(
+            p, surface.work, s, surface.family.compiled(), self._chain, self.atlas, rng, dates, psi, accepted
+        )
+        theta = psi[:, :F] @ p.basis[:-1, :F].T - p.basis[:-1, F]
+        variance = np.exp(2 * psi[:, F : F + s.scales]) * surface.scaling.unit**2
+        shape = np.exp(psi[:, -1]) if math.isnan(s.shape) else None
+        return Draws(dates, self._in_data_units(theta), variance[:, :, None, None], shape, accepted)

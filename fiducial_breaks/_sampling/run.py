@@ -1,0 +1,107 @@
+"""Sampling a break model through `pm.sample`."""
+
+from __future__ import annotations
+
+import contextlib
+import sys
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+
+from fiducial_breaks._effort import shows
+from fiducial_breaks._likelihood.surface import Surface
+from fiducial_breaks._results.density import batch_lengths
+from fiducial_breaks._results.distribution import Marginal
+from fiducial_breaks._results.tables import parameter_names
+from fiducial_breaks._sampling.build import build_model
+from fiducial_breaks._sampling.chains import GibbsSampler, MetropolisSampler, Sampler
+from fiducial_breaks._sampling.compat import group
+from fiducial_breaks._sampling.convergence import convergence_doubts, date_convergence
+from fiducial_breaks._sampling.steps import BreakSweep, Interrupted, PlainTrace
+from fiducial_breaks._sampling.variables import date_variables
+from fiducial_breaks._spec.spec import Spec
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    idata: Any
+    marginals: list[Marginal]
+    params: pd.DataFrame
+    convergence: pd.DataFrame
+    doubts: list[str]
+
+
+def make_sampler(surface: Surface, step: str) -> Sampler:
+    return GibbsSampler(surface) if step == "gibbs" else MetropolisSampler(surface)
+
+
+def sample(
+    surface: Surface,
+    *,
+    step: str,
+    draws: int,
+    tune: int,
+    chains: int,
+    rng: np.random.Generator,
+    n_jobs: int,
+    log_likelihood: bool,
+    posterior_predictive: bool,
+) -> Sample:
+    spec, sampler = surface.spec, make_sampler(surface, step)
+    model, names = build_model(spec, sampler.surface.estimate(sampler.mode)), date_variables(spec)
+    starts, progress = sampler.starts(chains), shows((sampler.seconds + 1e-5) * (draws + tune) * chains)
+    trace, batches = PlainTrace.of(model, spec), batch_lengths(chains, draws)
+    sampler.start(starts[0])
+    sampler.run(rng, 0)  # compiles before the progress bar appears, and before the chains are forked
+    with contextlib.redirect_stdout(sys.stderr) if progress else contextlib.nullcontext():
+        try:
+            idata = pm.sample(
+                draws,
+                tune=tune,
+                chains=chains,
+                cores=n_jobs,
+                blas_cores=None,
+                model=model,
+                random_seed=rng,
+                step=BreakSweep(model.value_vars, sampler=sampler, tune=tune, batches=batches, model=model),
+                initvals=[dict(zip(names, dates, strict=True)) for dates in starts],
+                trace=trace,
+                compute_convergence_checks=False,
+                progressbar="combined" if progress else False,
+                quiet=not progress,
+            )
+        except Interrupted:
+            raise KeyboardInterrupt from None
+        posterior = group(idata, "posterior")
+        if (posterior.sizes["chain"], posterior.sizes["draw"]) != (chains, draws):
+            raise KeyboardInterrupt
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", ".*[Pp]otentials")  # ours hold the measure, never the likelihood
+            if log_likelihood:
+                pm.compute_log_likelihood(idata, model=model, progressbar=progress)
+            if posterior_predictive:
+                pm.sample_posterior_predictive(
+                    idata, model, random_seed=rng, extend_inferencedata=True, progressbar=progress
+                )
+    dates = {date: posterior[name].to_numpy() for date, name in zip(spec.date_names, names, strict=True)}
+    parameters, table = _parameter_draws(spec, posterior), date_convergence(dates)
+    moments = {name: (values.mean(), values.std(ddof=1)) for name, values in parameters.items()}
+    params = pd.DataFrame.from_dict(moments, orient="index", columns=["mean", "sd"])
+    tallies, marginals = np.array([trace.tallies[chain] for chain in range(chains)]), []
+    for j, own in enumerate(dates.values()):
+        support = spec.space.support(j)
+        if spec.barred:  # a conditional may then hold dates that the sweep goes on to reject
+            marginals.append(Marginal.of_draws(own, support))
+        else:
+            marginals.append(Marginal.of_batches(tallies[:, :, j, support.start : support.stop], support, draws))
+    return Sample(idata, marginals, params, table, convergence_doubts(table, parameters))
+
+
+def _parameter_draws(spec: Spec, posterior: Any) -> dict[str, np.ndarray]:
+    shape = (posterior.sizes["chain"], posterior.sizes["draw"], -1)
+    blocks = [posterior[name].to_numpy().reshape(shape) for name in ("beta", "sigma", "nu") if name in posterior]
+    return dict(zip(parameter_names(spec), np.moveaxis(np.concatenate(blocks, axis=2), 2, 0), strict=True))

@@ -1,0 +1,1 @@
+"""Formula, break keys and calendar, turned into one frozen description of arrays."""

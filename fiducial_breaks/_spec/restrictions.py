@@ -1,0 +1,78 @@
+"""Linear restrictions on the coefficients, written as equations."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from formulaic.errors import FormulaicError
+from formulaic.utils.constraints import LinearConstraints
+
+from fiducial_breaks._errors import InputError, listing
+
+
+@dataclass(frozen=True, eq=False)
+class Restrictions:
+    """matrix @ coefficients = values, with independent rows."""
+
+    text: tuple[str, ...]
+    matrix: np.ndarray
+    values: np.ndarray
+
+
+def parse_restrictions(
+    restrictions: str | Sequence[str] | None, groups: Mapping[str, list[int]], size: int
+) -> Restrictions:
+    """Read equations in the names of `groups`. A name for several coefficients gives one equation for each."""
+    texts = [restrictions] if isinstance(restrictions, str) else restrictions or []
+    if not isinstance(texts, Sequence) or not all(isinstance(text, str) for text in texts):
+        raise InputError('restrictions must be equations in text, such as ["intercept[3] = intercept[1]"].')
+    rows = np.zeros((0, size + 1))
+    for i, text in enumerate(texts):
+        for row in _rows(text, groups, size):
+            stacked = np.vstack([rows, row])
+            if np.linalg.matrix_rank(stacked[:, :-1]) > len(rows):
+                rows = stacked
+            elif not _follows(rows, row):
+                others = f"contradicts {listing(map(repr, texts[:i]))}" if i else "can never hold"
+                raise InputError(f"The restrictions are contradictory: {text!r} {others}. Remove or correct one.")
+    return Restrictions(tuple(texts), rows[:, :-1], rows[:, -1])
+
+
+def _follows(rows: np.ndarray, row: np.ndarray) -> bool:
+    """Whether an equation whose left side depends on `rows` has the right side that they imply."""
+    weights = np.linalg.lstsq(rows[:, :-1].T, row[:-1])[0] if len(rows) else np.zeros(0)
+    return bool(abs(weights @ rows[:, -1] - row[-1]) <= 1e-10 * (np.abs(weights) @ np.abs(rows[:, -1])))
+
+
+def _rows(text: str, groups: Mapping[str, list[int]], size: int) -> np.ndarray:
+    names = sorted(groups, key=len, reverse=True)
+    spellings = ("\\s*".join(map(re.escape, name.replace(" ", ""))) for name in names)
+    pattern = r"(?<![\w.])(?:" + "|".join(f"({spelling})" for spelling in spellings) + r")(?![\w\[(])"
+    used: list[list[int]] = []
+
+    def placeholder(match: re.Match[str]) -> str:
+        used.append(groups[names[(match.lastindex or 0) - 1]])
+        return f"_{len(used) - 1}_"
+
+    plain = re.sub(pattern, placeholder, text.replace("`", "").replace("==", "="))
+    try:
+        if plain.count("=") != 1 or not used:
+            raise ValueError
+        parsed = LinearConstraints.from_spec(plain, [f"_{i}_" for i in range(len(used))])
+        (weights,), (value,) = parsed.constraint_matrix, parsed.constraint_values
+    except (FormulaicError, KeyError, ValueError, RuntimeError, SyntaxError, ArithmeticError):
+        raise InputError(
+            f"Cannot read the restriction {text!r}. Write one linear equation, with one =, in these names: "
+            f"{listing(groups, 40)}."
+        ) from None
+    count = max(map(len, used))
+    if any(len(group) not in (1, count) for group in used):
+        raise InputError(f"The names in {text!r} cover different numbers of coefficients. Add regimes, as in x[1].")
+    rows = np.zeros((count, size + 1))
+    rows[:, -1] = value
+    for weight, group in zip(weights, used, strict=True):
+        rows[np.arange(count), group] += weight
+    return rows

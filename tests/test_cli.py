@@ -1,0 +1,85 @@
+"""The command."""
+
+import json
+import subprocess
+import sys
+
+import pytest
+
+import fiducial_breaks as fb
+from fiducial_breaks._cli import main
+
+GDP = ["date", "growth(gdp) ~ 1", "--example", "us_gdp", "--end", "2019Q4", "--ar", "1"]
+
+
+@pytest.fixture
+def run(capfd):
+    def call(*arguments):
+        with pytest.raises(SystemExit) as ended:
+            main(list(map(str, arguments)))
+        return ended.value.code, *capfd.readouterr()
+
+    return call
+
+
+def test_the_demo(run, tmp_path):
+    options = ["--engine", "sampled", "--random-seed", 1, "--progress", "--plot", tmp_path / "plot.png"]
+    status, out, err = run(*GDP, "--breaks", "variance", *options)
+    assert status == 0
+    assert "1982Q1-1984Q4" in out
+    assert "r_hat" in out
+    assert "Progress" in err
+    assert "Progress" not in out
+    assert (tmp_path / "plot.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_json_from_a_file(run, tmp_path, gdp):
+    gdp.to_csv(tmp_path / "gdp.csv")
+    breaks = ["--breaks", "intercept:2", "--breaks", "variance"]
+    status, out, _ = run(
+        "date",
+        "growth(gdp) ~ 1",
+        tmp_path / "gdp.csv",
+        "--ar",
+        1,
+        *breaks,
+        "--json",
+        "--draws",
+        500,
+        "--random-seed",
+        1,
+    )
+    model = fb.BreakModel("growth(gdp) ~ 1", gdp, {"intercept": 2, "variance": 1}, ar=1)
+    assert status == 0
+    assert json.loads(out)["sets"] == json.loads(model.confidence_sets(draws=500, random_seed=1).to_json())["sets"]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ([*GDP, "--breaks", "mean"], "Unknown break key"),
+        ([*GDP, "--breaks", "variance:9"], "at most 5 breaks"),
+        ([*GDP, "--trim", "wide"], "trim must be"),
+        ([*GDP, "--start", "2030"], "No rows"),
+        ([*GDP, "--plot", "nowhere/plot.png"], "folder that exists"),
+        (["date", "y ~ 1"], "either a data file or --example"),
+        (["date", "y ~ 1", "absent.csv"], "absent.csv"),
+    ],
+)
+def test_errors_are_one_message(run, arguments, message):
+    status, out, err = run(*arguments)
+    assert (status, out, err.count("Error: ")) == (2, "", 1)
+    assert message in err
+
+
+def test_an_exact_run_imports_nothing_heavy():
+    code = f"""
+import sys
+from fiducial_breaks._cli import main
+try:
+    main({GDP!r})
+finally:
+    print(sorted({{"pymc", "arviz", "matplotlib", "dask"}} & set(sys.modules)))
+"""
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
+    assert done.stdout.endswith("[]\n")
