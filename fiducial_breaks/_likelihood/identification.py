@@ -13,8 +13,6 @@ from fiducial_breaks._likelihood.algebra import identified
 from fiducial_breaks._likelihood.borrow import borrow
 from fiducial_breaks._likelihood.problem import EQUATION, Problem, Work
 from fiducial_breaks._likelihood.surface import Surface, integers
-from fiducial_breaks._spec.keys import Key
-from fiducial_breaks._spec.spec import Spec
 
 _ROUNDING = 2e-14  # of a pivot, relative to the whole sample's sum of squares
 
@@ -38,19 +36,14 @@ def check_regimes(surface: Surface) -> None:
             _check_windows(surface, k, [*range(K), *responses], K)
 
 
-def _starts(spec: Spec, key: Key, h: int) -> np.ndarray:
-    """Where the shortest regimes of a key can start."""
-    return np.r_[0, np.arange(h, spec.T - 2 * h + 1) if key.count > 1 else [], spec.T - h].astype(int)
-
-
 def _check_windows(surface: Surface, k: int, rows: list[int], checked_from: int) -> None:
     spec, regression = surface.spec, surface.spec.regression
-    key, h, K = spec.keys[k], spec.h, len(regression.regressors)
-    if not (found := _deficient(surface, rows, checked_from, _starts(spec, key, h), h)):
+    key, h, K, starts = spec.keys[k], spec.h, len(regression.regressors), spec.space.shortest_regimes
+    if not (found := _deficient(surface, rows, checked_from, starts(key.count), h)):
         return
     row, start = found
     longer = [m for m in np.unique(np.linspace(h + 1, spec.T // (key.count + 1), 200).astype(int)).tolist() if m > h]
-    enough = next((m for m in longer if not _deficient(surface, rows, checked_from, _starts(spec, key, m), m)), None)
+    enough = next((m for m in longer if not _deficient(surface, rows, checked_from, starts(key.count, m), m)), None)
     trim = f", or set trim={enough} (rows) or more" if enough else ""
     where = f"in {spec.calendar.range_text(start, start + h - 1)}, which can be a regime of {key.name}"
     if row >= K:

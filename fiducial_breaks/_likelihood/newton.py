@@ -25,11 +25,9 @@ from fiducial_breaks._likelihood.algebra import (
     restrict,
 )
 from fiducial_breaks._likelihood.borrow import borrow
-from fiducial_breaks._likelihood.families.base import LOG, MM, NM, NN, NS, SM, SS, M, N, S
+from fiducial_breaks._likelihood.families.base import LOG, MM, NM, NN, NS, SHAPE_RANGE, SM, SS, M, N, S
 from fiducial_breaks._likelihood.gaussian import log_coefficient_prior
 from fiducial_breaks._likelihood.problem import BASE, HINGE, START, STOP, Problem, Work
-
-SHAPE_RANGE = (0.5, 500.0)  # where the peak is looked for; beyond 500 a Student t is normal
 
 
 class Scratch(NamedTuple):

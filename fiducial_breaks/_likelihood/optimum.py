@@ -17,6 +17,8 @@ _GAUSSIAN_SECONDS = {1: np.inf, 2: 120.0}
 _OTHER_SECONDS = {1: 10.0, 2: 10.0}
 _MANY_DATES_SECONDS = 1.0
 
+GIVEN = "dates as given"
+
 
 @dataclass(frozen=True)
 class Optimum:

@@ -61,7 +61,7 @@ class Search:
 
     def climb(self, dates: Dates, first: int = 0) -> tuple[Dates, float]:
         """Move one date at a time, beginning with date `first`, until none gains."""
-        height, settled, j = -np.inf, 0, first
+        dates, height, settled, j = self.surface.allowed(dates), -np.inf, 0, first
         while settled < len(dates):
             moved, new = self._move(dates, j)
             dates, height, settled = (moved, new, 1) if new > height + 1e-7 else (dates, height, settled + 1)

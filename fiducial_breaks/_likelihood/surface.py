@@ -13,6 +13,7 @@ import numpy as np
 from fiducial_breaks._errors import InputError
 from fiducial_breaks._likelihood import gaussian, newton
 from fiducial_breaks._likelihood.families import FAMILIES
+from fiducial_breaks._likelihood.families.base import SHAPE_RANGE
 from fiducial_breaks._likelihood.problem import (
     BASE,
     EQUATION,
@@ -112,6 +113,15 @@ class Surface:
         start = newton.default_start(self.scratch)
         return newton.scan(self.problem, self.work, self.scratch, self.family.compiled(), edges, j, points, start)
 
+    def allowed(self, dates: Dates) -> Dates:
+        """These dates, or the nearest ones if some of them have no prior weight."""
+        weights = self.problem.log_weights
+        if all(weights[j, date] > -np.inf for j, date in enumerate(dates)):
+            return dates
+        if (nearest := self.spec.space.nearest(dates, weights > -np.inf)) is None:
+            raise InputError("No admissible combination of dates has a positive prior weight. Widen the weights.")
+        return nearest
+
     def value(self, dates: Sequence[int]) -> float:
         """The profile log-likelihood, less `constant`, at these dates."""
         return float(self.profile(dates, len(dates), [0])[0])  # the edge after the dates is always 0
@@ -149,8 +159,10 @@ class Surface:
         else:
             loglik, se = value + self.constant, np.sqrt(np.diag(spread))
             cov = (np.exp(2 * psi[F : F + V]) * scaling.unit**2 if s.scales else np.ones(V)).reshape(V, 1, 1)
-            log_sigma_se, log_shape_se = se[F : F + s.scales], se[-1] if math.isnan(s.shape) else 0.0
-            shape = math.exp(psi[-1]) if math.isnan(s.shape) else shape
+            log_sigma_se, log_shape_se = se[F : F + s.scales], 0.0
+            if math.isnan(s.shape):
+                shape = math.exp(psi[-1])
+                log_shape_se = math.nan if np.isclose(shape, SHAPE_RANGE).any() else se[-1]
         readout = scaling.readout @ p.basis[:P, :F]
         return Estimate(
             dates=tuple(map(int, dates)),

@@ -110,8 +110,6 @@ def _result(
     **draws: Any,
 ) -> DateDistribution:
     spec = analysis.spec
-    if not all(np.isfinite(m.p).all() for m in marginals):
-        raise InputError("No admissible combination of dates has a positive prior weight. Widen the weights.")
     modes = tuple(m.first + int(np.argmax(m.p)) for m in marginals)
     usable = spec.space.admits(modes) and analysis.surface.value(modes) > -np.inf
     doubts = [*doubts, *analysis.doubts(analysis.surface.estimate(modes) if usable else analysis.estimate)]

@@ -11,7 +11,7 @@ import pandas as pd
 
 from fiducial_breaks._effort import showing
 from fiducial_breaks._errors import InputError, Seed, check_count, check_level, generator, listing, warn
-from fiducial_breaks._likelihood.optimum import Optimum
+from fiducial_breaks._likelihood.optimum import GIVEN, Optimum
 from fiducial_breaks._likelihood.simulate import Simulator, simulation_doubts
 from fiducial_breaks._methods import fiducial
 from fiducial_breaks._methods.analysis import Analysis
@@ -149,9 +149,12 @@ class BreakModel:
         if dates is None:
             optimum, estimate = analysis.optimum, analysis.estimate
         else:
-            optimum = Optimum(read_dates(self._spec, dates), "dates as given", False)
+            optimum = Optimum(read_dates(self._spec, dates), GIVEN, False)
             estimate = analysis.surface.estimate(optimum.dates)
-        return BreakFit(self._spec, analysis.subject, optimum, estimate, tuple(analysis.doubts(estimate)))
+        doubts = analysis.doubts(estimate)
+        if not self._spec.scaled and estimate.fitted.min() < 1e-8:
+            doubts.append("A rate is fitted as zero, so its log has no finite estimate. Use sample(), with the priors.")
+        return BreakFit(self._spec, analysis.subject, optimum, estimate, tuple(doubts))
 
     def sample(
         self,

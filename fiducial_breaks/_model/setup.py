@@ -14,7 +14,7 @@ from fiducial_breaks._likelihood.surface import Surface
 from fiducial_breaks._spec.formula import Regression
 from fiducial_breaks._spec.keys import Breaks, parse_breaks
 from fiducial_breaks._spec.priors import Priors
-from fiducial_breaks._spec.spec import Spec, check_sizes, shortest_regime
+from fiducial_breaks._spec.spec import Spec, check_changes, check_sizes, shortest_regime
 
 
 def make_spec(
@@ -54,6 +54,7 @@ def checked_surface(spec: Spec) -> tuple[Surface, list[str]]:
     """The model's surface, and notices about dates that it leaves out."""
     regression = spec.regression
     check_sizes(spec)
+    check_changes(spec)
     for name, y in zip(regression.responses, regression.y.T, strict=True):
         if np.ptp(y) <= 1e-12 * np.abs(y).max() and (regression.exposure is None or not y.any()):
             raise InputError(
@@ -68,4 +69,7 @@ def checked_surface(spec: Spec) -> tuple[Surface, list[str]]:
     surface = Surface(spec)
     check_regimes(surface)
     barred, notices = unidentified_dates(surface)
-    return Surface(replace(spec, barred=barred)) if barred else surface, notices
+    surface = Surface(replace(spec, barred=barred)) if barred else surface
+    if spec.measure.log_weights:
+        surface.with_measure().allowed(spec.space.at([0.5] * len(spec.space)))
+    return surface, notices

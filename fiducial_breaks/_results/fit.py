@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from fiducial_breaks._likelihood.dynamics import long_run
-from fiducial_breaks._likelihood.optimum import Optimum
+from fiducial_breaks._likelihood.optimum import GIVEN, Optimum
 from fiducial_breaks._likelihood.simulate import coefficient_paths, variance_regime
 from fiducial_breaks._likelihood.surface import Estimate
 from fiducial_breaks._results.display import Block, Result, warning_blocks
@@ -132,7 +132,8 @@ class BreakFit(Result):
     def _blocks(self) -> list[Block]:
         spec, K = self._spec, len(self._spec.regression.regressors)
         doubt = "the global optimum" if self.guaranteed else "not guaranteed to be the global optimum"
-        lead = f"Maximum likelihood ({self.algorithm}; {doubt}). Log-likelihood {self.loglik:.2f}."
+        how = f"{self.algorithm}; {doubt}" if self.algorithm != GIVEN else GIVEN
+        lead = f"Maximum likelihood ({how}). Log-likelihood {self.loglik:.2f}."
         following = spec.calendar.labels[list(self._estimate.dates)]
         dates = pd.DataFrame(
             {"date": self.dates.values(), "new regime from": following},
@@ -147,8 +148,15 @@ class BreakFit(Result):
             self._parameters,
             regimes,
             "A regime whose persistence is 1 or more has no long run." * bool(unstable),
+            self._shape_note(),
             *warning_blocks(self.warnings),
         ]
+
+    def _shape_note(self) -> str:
+        if not np.isnan(self._estimate.log_shape_se):
+            return ""
+        meaning = "the errors are as good as normal" if self.params["nu"] > 100 else "the tails are heavier still"
+        return f"nu stands at the end of its range, so it has no standard error: {meaning}."
 
     def _record(self) -> dict[str, Any]:
         names = (

@@ -46,11 +46,30 @@ def build_model(spec: Spec, start: Parameters) -> pm.Model:
             )
             return model
         sigma = _sigma(spec, initial)[regime] if spec.scaled else None
-        shape = pm.Gamma("nu", *spec.measure.shape, initval=initial["nu"]) if estimated else spec.shape
+        shape = pm.Gamma("nu", *spec.measure.shape) if estimated else spec.shape
         distribution, arguments = family.pymc(pm, mean[0], sigma, shape)
         y = regression.y[:, 0]
         distribution("observed", **arguments, observed=y if spec.scaled else y.astype(np.int64), dims="time")
     return model
+
+
+def _flat(name: str, dims: Any, initial: dict[str, Any], positive: bool = False) -> Any:
+    """`pm.Flat` or `pm.HalfFlat` starting at the estimate. PyMC cannot transform a model that uses `initval` for it."""
+    return pm.CustomDist(
+        name,
+        logp=_log_flat if not positive else _log_half_flat,
+        support_point=lambda *_: pt.as_tensor(initial[name]),
+        default_transform=pm.distributions.transforms.log if positive else None,
+        dims=dims,
+    )
+
+
+def _log_flat(value: Any) -> Any:
+    return pt.zeros_like(value)
+
+
+def _log_half_flat(value: Any) -> Any:
+    return pt.switch(value > 0, pt.zeros_like(value), -np.inf)
 
 
 def _coords(spec: Spec) -> dict[str, Any]:
@@ -70,7 +89,8 @@ def _dates(spec: Spec, initial: dict[str, Any]) -> list[Any]:
     space, dates, terms = spec.space, [], []
     for j, name in enumerate(date_variables(spec)):
         support = space.support(j)
-        dates.append(date := pm.DiscreteUniform(name, support[0], support[-1], initval=initial[name]))
+        start = initial[name] if spec.barred or spec.measure.log_weights else None  # else the middle is admissible
+        dates.append(date := pm.DiscreteUniform(name, support[0], support[-1], initval=start))
         if j and space.key[j - 1] == space.key[j]:
             terms.append(pt.switch(date - dates[j - 1] >= spec.h, 0.0, -np.inf))
         if j in spec.measure.log_weights or space.key[j] in spec.barred:
@@ -90,12 +110,12 @@ def _coefficients(spec: Spec, initial: dict[str, Any]) -> Any:
     if spec.restricted:
         free, matrix, beta = free_coefficients(spec)
         if len(free):
-            beta = beta + pt.dot(matrix, pm.Flat("beta_free", dims="free", initval=initial["beta_free"]))
+            beta = beta + pt.dot(matrix, _flat("beta_free", "free", initial))
         beta = pm.Deterministic("beta", pt.as_tensor(beta), dims="coefficient")
     elif measure.precision.all():
-        return pm.Normal("beta", measure.mean, measure.precision**-0.5, dims="coefficient", initval=initial["beta"])
+        return pm.Normal("beta", measure.mean, measure.precision**-0.5, dims="coefficient")
     else:
-        beta = pm.Flat("beta", dims="coefficient", initval=initial["beta"])
+        beta = _flat("beta", "coefficient", initial)
     if len(proper):
         prior = pm.Normal.dist(measure.mean[proper], measure.precision[proper] ** -0.5)
         pm.Potential("beta prior", pm.logp(prior, beta[proper]).sum())
@@ -119,7 +139,7 @@ def _mean(spec: Spec, beta: Any, edges: list[Any], rows: np.ndarray) -> list[Any
 
 
 def _sigma(spec: Spec, initial: dict[str, Any]) -> Any:
-    sigma, measure = pm.HalfFlat("sigma", dims="regime", initval=initial["sigma"]), spec.measure
+    sigma, measure = _flat("sigma", "regime", initial, positive=True), spec.measure
     if measure.scale.any():
         prior = pm.InverseGamma.dist(measure.df / 2, measure.scale[0] / 2)
         pm.Potential("sigma prior", (pm.logp(prior, sigma**2) + pt.log(2 * sigma)).sum())
@@ -129,7 +149,7 @@ def _sigma(spec: Spec, initial: dict[str, Any]) -> Any:
 def _cholesky(spec: Spec, initial: dict[str, Any]) -> Any:
     """Each regime's Cholesky factor, from its entries with the diagonal in logs, under the measure on Σ."""
     n, measure, (i, j) = spec.n, spec.measure, np.tril_indices(spec.n)
-    entries = pm.Flat("cholesky", dims=("regime", "entry"), initval=initial["cholesky"])
+    entries = _flat("cholesky", ("regime", "entry"), initial)
     placement = np.zeros((len(i), n * n))
     placement[np.arange(len(i)), i * n + j] = 1
     raw = pt.dot(entries, placement).reshape((len(spec.variance_regimes), n, n))

@@ -42,7 +42,7 @@ class Sampler:
         spare = iter(spread_shares(20 * chains, max(len(space), 1)))
         starts = []
         for own in shares:
-            tries = (space.at(share) for share in (own, *(next(spare) for _ in range(20))))
+            tries = (self.surface.allowed(space.at(share)) for share in (own, *(next(spare) for _ in range(20))))
             starts.append(next((dates for dates in tries if self.surface.value(dates) > -np.inf), self.mode))
         return starts
 
@@ -64,11 +64,13 @@ class GibbsSampler(Sampler):
         collapse = 2 * surface.solve_seconds * spec.T
         cheap, keys = collapse < _COLLAPSE_SECONDS, [spec.keys[k] for k in spec.space.key]
         self._collapsed = np.array([bool(key.kinks or (key.coefficients and cheap)) for key in keys], dtype=bool)
+        held = sum(bool(key.coefficients) and not done for key, done in zip(keys, self._collapsed, strict=True))
+        self._jumps = min(len(keys), 2) + 3 * held  # they make up for the steps in which the coefficients hold a date
         own = 0 if spec.variance_key is None else len(spec.keys[spec.variance_key].coefficients)
         shared = max(len(surface.work.free) - own * len(spec.variance_regimes), 0)
         self._absorbed = (own / spec.n, shared / spec.n)
         rows = 4e-9 * spec.T * (2 + len(spec.regression.regressors))
-        self.seconds = 20 * surface.solve_seconds + sum(collapse if c else rows for c in self._collapsed)
+        self.seconds = (4 + 6 * self._jumps) * surface.solve_seconds + sum(collapse if c else rows for c in self._collapsed)
 
     def start(self, dates: Sequence[int]) -> None:
         spec = self.surface.spec
@@ -83,6 +85,7 @@ class GibbsSampler(Sampler):
             self.tally,
             np.zeros((spec.n, spec.T)),
             self._collapsed,
+            self._jumps,
             self._absorbed,
         )
 

@@ -36,7 +36,7 @@ def from_draws(
         The label of each observation in the model's sample, in order. A Series or DataFrame lends its index, and
         its values to the plot.
     names
-        The variables that are dates. By default, those with whole-number types.
+        The variables that are dates. By default, those whose draws are all whole numbers.
     meaning
         What a drawn value ``tau`` is, with ``t = 0, 1, ...`` numbering the observations. ``"count"``: the old regime
         is ``t < tau``, as in this library's own models. ``"position"``: it is ``t <= tau``. ``"label"``: it is
@@ -48,7 +48,7 @@ def from_draws(
     if not isinstance(source, Mapping):
         raise InputError('draws must be what pm.sample returns, or a dict of arrays such as {"tau": values}.')
     if names is None:
-        names = [name for name in source if np.asarray(source[name]).dtype.kind in "iu"]
+        names = [name for name in source if _whole(np.asarray(source[name]))]
     if not len(names):
         raise InputError(f"No variable holds whole numbers. Say which are dates with names=, among: {listing(source)}.")
     subject = _subject(labels)
@@ -75,6 +75,10 @@ def from_draws(
     )
 
 
+def _whole(values: np.ndarray) -> bool:
+    return values.dtype.kind in "iuf" and bool(np.all(np.isfinite(values) & (values == np.round(values))))
+
+
 def _no_parameters() -> pd.DataFrame:
     return pd.DataFrame(columns=["mean", "sd"], dtype=float)
 
@@ -95,11 +99,7 @@ def _subject(labels: Any) -> Subject:
 
 def _counts(name: str, values: np.ndarray, calendar: Calendar, meaning: str) -> np.ndarray:
     """Draws as the number of observations in the old regime."""
-    if (
-        values.dtype.kind not in "iuf"
-        or values.shape[1] < 8
-        or not np.all(np.isfinite(values) & (values == np.round(values)))
-    ):
+    if not _whole(values) or values.shape[1] < 8:
         raise InputError(f"The draws of {name} must be whole numbers, at least 8 per chain, shaped (chain, draw).")
     values = values.astype(np.int64)
     if meaning == "label":

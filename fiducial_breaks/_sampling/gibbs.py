@@ -42,6 +42,7 @@ class Chain(NamedTuple):
     tally: np.ndarray  # (D, T + 1): the sum of the distributions that each date was drawn from
     residuals: np.ndarray  # (n, T)
     collapsed: np.ndarray  # (D,)
+    jumps: int  # per sweep
     absorbed: tuple[float, float]  # coefficients per equation that a variance regime has to itself, and shares
 
 
@@ -212,8 +213,8 @@ def sweep(
     D, F = len(p.neighbours), len(w.free)
     for i in range(len(dates)):
         accepted[i] = 0.0
-        for move in range(min(D, 2)):
-            accepted[i] += _jump(p, w, c, atlas, rng, move == 0) / min(D, 2)
+        for move in range(c.jumps):
+            accepted[i] += _jump(p, w, c, atlas, rng, move % 4 == 0) / c.jumps
         _assign(c.precision, w.precision)
         for j in range(D):
             if c.collapsed[j]:

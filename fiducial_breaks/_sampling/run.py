@@ -82,6 +82,7 @@ def sample(
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", ".*[Pp]otentials")  # ours hold the measure, never the likelihood
             if log_likelihood:
+                model.rvs_to_initial_values.update(dict.fromkeys(model.free_RVs))  # PyMC cannot do it with them
                 pm.compute_log_likelihood(idata, model=model, progressbar=progress)
             if posterior_predictive:
                 pm.sample_posterior_predictive(

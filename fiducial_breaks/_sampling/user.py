@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Callable, Sequence
 from typing import Any, ClassVar
 
@@ -29,7 +30,6 @@ _BOUNDS: dict[str, Callable[..., tuple[Any, Any]]] = {
     "binomial": lambda n, p: (0, n),
     "betabinom": lambda n, a, b: (0, n),
     "beta_binomial": lambda n, a, b: (0, n),
-    "truncated": lambda *parameters: parameters[-2:],
 }
 
 
@@ -94,9 +94,14 @@ class BreakDateGibbs(BlockedStep):
         return point, [{}]
 
 
+def _discrete(variable: Any) -> bool:
+    """A truncated discrete variable has a float type."""
+    return bool(getattr(variable.owner.op, "base_rv_op", variable).dtype.startswith(("int", "uint")))
+
+
 def _value_variable(model: Any, variable: Any) -> Any:
     value = model.rvs_to_values.get(variable, variable) if isinstance(variable, pt.TensorVariable) else None
-    if value is None or value not in model.value_vars or not value.dtype.startswith(("int", "uint")):
+    if value is None or value not in model.value_vars or not _discrete(model.values_to_rvs[value]):
         raise InputError(
             f"BreakDateGibbs takes free discrete variables, such as a DiscreteUniform, but {variable} is not one."
         )
@@ -120,7 +125,9 @@ class _Conditional:
         self._many = None
         plain = self.evaluate(start, 0)[1]
         try:  # all candidates in one call, unless the model's shapes depend on the date, as with y[:tau]
-            self._many = compile_graph([*inputs, index, many], vectorize_graph(logp, {one: many}), **options)
+            with warnings.catch_warnings():
+                warnings.filterwarnings("error", ".*object mode")  # no faster than the loop
+                self._many = compile_graph([*inputs, index, many], vectorize_graph(logp, {one: many}), **options)
             if not np.allclose(self.evaluate(start, 0)[1], plain, equal_nan=True):
                 self._many = None
         except Exception:  # PyTensor has no one exception for this, and the loop is always right
@@ -142,8 +149,9 @@ def _bounds(model: Any, value: Any, support: tuple[int, int] | None) -> list[Any
         return [pt.as_tensor(end) for end in support]
     node = model.values_to_rvs[value].owner
     truncated = type(node.op).__name__ == "TruncatedRV"
-    rule = _BOUNDS.get("truncated" if truncated else getattr(node.op, "name", ""))
-    ends = [pt.as_tensor(end) for end in rule(*node.op.dist_params(node))] if rule else []
+    rule = _BOUNDS.get(getattr(node.op, "name", ""))
+    given = node.inputs[-2:] if truncated else rule(*node.op.dist_params(node)) if rule else ()
+    ends = [pt.as_tensor(end) for end in given]
     ends = model.replace_rvs_by_values(ends) if ends else []
     if not ends or (truncated and any(isinstance(end, pt.TensorConstant) and np.isinf(end.data).any() for end in ends)):
         raise InputError(f"The distribution of {value.name} does not bound it. Give support=(lowest, highest).")

@@ -65,6 +65,11 @@ class DateSpace:
         edges, (before, after) = (*dates, 0, self.T), self.neighbours[j]
         return range(edges[before] + self.h, edges[after] - self.h + 1)
 
+    def shortest_regimes(self, count: int, h: int | None = None) -> np.ndarray:
+        """The rows at which a regime of exactly h rows can start, for a key with `count` dates."""
+        h = h or self.h
+        return np.r_[0, np.arange(h, (self.T - 2 * h + 1) * (count > 1)), self.T - h]
+
     def admits(self, dates: Sequence[int]) -> bool:
         return all(date in self.between(dates, j) for j, date in enumerate(dates))
 
@@ -92,6 +97,24 @@ class DateSpace:
             own = sorted(shares[j] for j in self.of_key(k))
             dates += [(i + 1) * self.h + round(share * slack) for i, share in enumerate(own)]
         return tuple(dates)
+
+    def nearest(self, dates: Sequence[int], allowed: np.ndarray) -> Dates | None:
+        """The admissible dates nearest to these among those that `allowed`, (D, T + 1), marks; None if none is."""
+        found: list[int] = []
+        rows, h = np.arange(self.T + 1), self.h
+        for k in range(len(self.counts)):
+            costs, before = [], np.zeros(self.T + 1)
+            for j in self.of_key(k):
+                usable = allowed[j] & (rows >= h) & (rows <= self.T - h)
+                costs.append(np.where(usable, before + np.abs(rows - dates[j]), np.inf))
+                before = np.r_[np.full(h, np.inf), np.minimum.accumulate(costs[-1])[:-h]]
+            if not np.isfinite(costs[-1]).any():
+                return None
+            own = [self.T]
+            for cost in reversed(costs):
+                own.insert(0, int(np.argmin(cost[: own[0] - h + 1])))
+            found += own[:-1]
+        return tuple(found)
 
     def moved(self, dates: Sequence[int], j: int, value: int) -> Dates:
         """The dates after date j has moved to `value`, each key's dates back in order."""

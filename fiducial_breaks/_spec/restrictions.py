@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
+import ast
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from formulaic.errors import FormulaicError
-from formulaic.utils.constraints import LinearConstraints
 
 from fiducial_breaks._errors import InputError, listing
 
@@ -41,6 +40,13 @@ def parse_restrictions(
     return Restrictions(tuple(texts), rows[:, :-1], rows[:, -1])
 
 
+def implied(restrictions: Restrictions, weights: np.ndarray) -> bool:
+    """Whether the restrictions force `weights @ coefficients` to zero."""
+    matrix = restrictions.matrix
+    spanned = np.linalg.matrix_rank(np.vstack([matrix, weights])) == len(matrix)
+    return bool(spanned) and _follows(np.column_stack([matrix, restrictions.values]), np.r_[weights, 0.0])
+
+
 def _follows(rows: np.ndarray, row: np.ndarray) -> bool:
     """Whether an equation whose left side depends on `rows` has the right side that they imply."""
     weights = np.linalg.lstsq(rows[:, :-1].T, row[:-1])[0] if len(rows) else np.zeros(0)
@@ -61,9 +67,9 @@ def _rows(text: str, groups: Mapping[str, list[int]], size: int) -> np.ndarray:
     try:
         if plain.count("=") != 1 or not used:
             raise ValueError
-        parsed = LinearConstraints.from_spec(plain, [f"_{i}_" for i in range(len(used))])
-        (weights,), (value,) = parsed.constraint_matrix, parsed.constraint_values
-    except (FormulaicError, KeyError, ValueError, RuntimeError, SyntaxError, ArithmeticError):
+        left, right = (_linear(ast.parse(side.strip(), mode="eval").body, len(used)) for side in plain.split("="))
+        weights, value = (left - right)[:-1], (right - left)[-1]
+    except (ValueError, SyntaxError):
         raise InputError(
             f"Cannot read the restriction {text!r}. Write one linear equation, with one =, in these names: "
             f"{listing(groups, 40)}."
@@ -76,3 +82,23 @@ def _rows(text: str, groups: Mapping[str, list[int]], size: int) -> np.ndarray:
     for weight, group in zip(weights, used, strict=True):
         rows[np.arange(count), group] += weight
     return rows
+
+
+def _linear(node: ast.expr, size: int) -> np.ndarray:
+    """An expression's weights on the placeholders, followed by its constant."""
+    unit = np.eye(size + 1)
+    if isinstance(node, ast.Name) and re.fullmatch(r"_\d+_", node.id) and int(node.id[1:-1]) < size:
+        return unit[int(node.id[1:-1])]
+    if isinstance(node, ast.Constant) and isinstance(node.value, int | float):
+        return node.value * unit[-1]
+    if isinstance(node, ast.UnaryOp) and isinstance(node.op, ast.USub | ast.UAdd):
+        return _linear(node.operand, size) * (-1 if isinstance(node.op, ast.USub) else 1)
+    if isinstance(node, ast.BinOp):
+        left, right = _linear(node.left, size), _linear(node.right, size)
+        if isinstance(node.op, ast.Add | ast.Sub):
+            return left + right if isinstance(node.op, ast.Add) else left - right
+        if isinstance(node.op, ast.Mult) and not (left[:-1].any() and right[:-1].any()):
+            return left * right[-1] if left[:-1].any() else right * left[-1]
+        if isinstance(node.op, ast.Div) and right[-1] and not right[:-1].any():
+            return left / right[-1]
+    raise ValueError

@@ -18,7 +18,7 @@ from fiducial_breaks._spec.dates import DateSpace
 from fiducial_breaks._spec.formula import Regression
 from fiducial_breaks._spec.keys import Key
 from fiducial_breaks._spec.priors import Measure, Priors
-from fiducial_breaks._spec.restrictions import Restrictions, parse_restrictions
+from fiducial_breaks._spec.restrictions import Restrictions, implied, parse_restrictions
 
 
 class Coefficient(NamedTuple):
@@ -188,6 +188,15 @@ def rows_needed(spec: Spec, key: Key) -> int:
     acting = {regressor.name for regressor in regression.regressors}
     others = {regression.regressors[c].name for k in spec.keys if k is not key for c in k.regressors}
     return max(len(acting) + len(others) + n, own + n + 1)
+
+
+def check_changes(spec: Spec) -> None:
+    """Refuse a date at which the restrictions let nothing change."""
+    unit = np.eye(len(spec.coefficients))
+    for j, name in enumerate(spec.date_names if spec.restricted else ()):
+        jumps = [unit[i] - unit[i - 1] for i, p in enumerate(spec.coefficients) if p.start == j]
+        if not spec.key_of(j).variance and all(implied(spec.restrictions, jump) for jump in jumps):
+            raise InputError(f"Under the restrictions nothing changes at {name}. Drop that break, or a restriction.")
 
 
 def check_sizes(spec: Spec) -> None:

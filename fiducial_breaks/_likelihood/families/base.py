@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 # Columns of a density's output: the log density, then its derivatives in the linear predictor (M), the log of the
 # scale (S) and the log of the shape (N).
 LOG, M, S, N, MM, SM, SS, NM, NS, NN = range(10)
+SHAPE_RANGE = (0.5, 500.0)  # where the peak is looked for; beyond 500 a Student t is normal
 
 Density = Callable[[np.ndarray, np.ndarray, float, float, bool, np.ndarray], None]
 

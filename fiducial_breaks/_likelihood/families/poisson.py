@@ -5,12 +5,16 @@ from __future__ import annotations
 import math
 
 import numpy as np
+from scipy.linalg import null_space
 from scipy.special import chdtrc, gammaln
 
-from fiducial_breaks._errors import InputError
+from fiducial_breaks._errors import InputError, listing
 from fiducial_breaks._likelihood.families.base import LOG, MM, Family, M
 from fiducial_breaks._spec.calendar import runs
 from fiducial_breaks._spec.spec import Spec
+
+_IMPROPER = "The log rate is unbounded below there, so the flat measure is improper."
+_PRIORS = "or give proper priors, as in priors=fb.Priors(coefficients=(0, 5))."
 
 
 def _density(y: np.ndarray, mean: np.ndarray, _: float, __: float, derivatives: bool, out: np.ndarray) -> None:
@@ -23,7 +27,7 @@ def _density(y: np.ndarray, mean: np.ndarray, _: float, __: float, derivatives: 
 
 
 def _check(spec: Spec) -> None:
-    regression, calendar, T, h = spec.regression, spec.calendar, spec.T, spec.h
+    regression, calendar, h = spec.regression, spec.calendar, spec.h
     y = regression.y[:, 0]
     for kind, bad in (("negative", y < 0), ("not whole numbers", y % 1 != 0)):
         if bad.any():
@@ -32,25 +36,55 @@ def _check(spec: Spec) -> None:
                 f"{calendar.rows_text(np.flatnonzero(bad))}. For a rate, give the counts and exposure=; for other "
                 'data use family="normal".'
             )
-    if spec.measure.precision.all():
+    flat = sorted(
+        {p.regressor for p, known in zip(spec.coefficients, spec.measure.precision, strict=True) if not known}
+    )
+    if y.all() or not flat:
         return
-    remedy = "or give proper priors, as in priors=fb.Priors(coefficients=(0, 5))."
-    zeros = [(a, b + 1) for a, b in runs(np.flatnonzero(y == 0))]
+    X = regression.X / np.abs(regression.X).max(axis=0).clip(1e-300)
+    if loose := _unbounded(X[:, flat], y):
+        names = listing(regression.name(flat[c]) for c in loose)
+        cause = f"{names} is not" if len(loose) == 1 else f"a combination of {names} is not"
+        raise InputError(f"The counts are zero wherever {cause}. {_IMPROPER} Drop a regressor, {_PRIORS}")
     for key in spec.keys:
-        reach = [(a, b) for a, b in zeros if a == 0 or b == T or (key.count > 1 and min(b, T - h) - max(a, h) >= h)]
-        a, b = max(reach, key=lambda run: run[1] - run[0], default=(0, 0))
-        if b - a >= h and not spec.measure.precision[[p.regressor in key.regressors for p in spec.coefficients]].all():
+        own = [c for c in flat if c in key.regressors]
+        jumps = X[:, [c for c in own if c in key.coefficients]]
+        if own and (start := _improper_regime(jumps, y, spec.space.shortest_regimes(key.count), h)) is not None:
+            a, b = next(((a, b) for a, b in runs(np.flatnonzero(y == 0)) if a <= start <= b - h + 1), (start, start))
+            if b > a or h == 1:
+                cause, longer = f"all zero in {calendar.range_text(a, b)}", f"Set trim={b - a + 2} (rows) or more"
+            else:
+                cause, longer = f"zero in too many rows of {calendar.range_text(start, start + h - 1)}", "Raise trim"
             raise InputError(
-                f"The counts are all zero in {calendar.range_text(a, b - 1)}, which a regime of {key.name} can lie "
-                "within. Its log rate is then unbounded below and the flat measure is improper. Set "
-                f"trim={b - a + 1} (rows) or more, {remedy}"
+                f"The counts are {cause}, where a regime of {key.name} can lie. {_IMPROPER} {longer}, {_PRIORS}"
             )
-    for c, x in enumerate(regression.X.T):
-        if not x[y > 0].any() and (x.min() >= 0 or x.max() <= 0):
-            raise InputError(
-                f"The counts are zero wherever {regression.name(c)} is not, so its coefficient is unbounded and the "
-                f"flat measure is improper. Drop the regressor, {remedy}"
-            )
+
+
+def _improper_regime(X: np.ndarray, y: np.ndarray, starts: np.ndarray, h: int) -> int | None:
+    """The start of a regime of h rows in which the positive counts do not bound the coefficients of X."""
+    positive = X * (y > 0)[:, None]
+    sums = np.cumsum(
+        np.concatenate([np.zeros((1, X.shape[1], X.shape[1])), positive[:, :, None] * positive[:, None]]), axis=0
+    )
+    for start in starts[np.linalg.eigvalsh(sums[starts + h] - sums[starts]).min(axis=1, initial=1) < 1e-9].tolist():
+        if _unbounded(X[start : start + h], y[start : start + h]):
+            return start
+    totals = np.r_[0, np.cumsum(y)]
+    return next(iter(starts[totals[starts + h] == totals[starts]].tolist()), None) if not X.shape[1] else None
+
+
+def _unbounded(X: np.ndarray, y: np.ndarray) -> list[int]:
+    """The columns of a direction that lowers some rates of the zero counts, raises none, and moves no other rate."""
+    free = null_space(np.linalg.qr(X[y > 0], mode="r"), rcond=1e-12) if y.any() else np.eye(X.shape[1])
+    moves = np.unique(X[y == 0] @ free, axis=0) if free.size else free
+    if not moves.size:
+        return []
+    from scipy.optimize import linprog
+
+    found = linprog(
+        np.zeros(free.shape[1]), moves, np.zeros(len(moves)), [moves.sum(axis=0)], [-1], bounds=(None, None)
+    )
+    return np.flatnonzero(np.abs(free @ found.x) > 1e-9 * np.abs(found.x).max()).tolist() if found.success else []
 
 
 def _doubts(spec: Spec, fitted: np.ndarray) -> list[str]:

@@ -6,7 +6,9 @@ import math
 
 import numpy as np
 
-from fiducial_breaks._likelihood.families.base import LOG, MM, NM, NN, NS, SM, SS, Family, M, N, S
+from fiducial_breaks._errors import InputError
+from fiducial_breaks._likelihood.families.base import LOG, MM, NM, NN, NS, SHAPE_RANGE, SM, SS, Family, M, N, S
+from fiducial_breaks._spec.spec import Spec
 
 
 def _density(y: np.ndarray, mean: np.ndarray, sigma: float, nu: float, derivatives: bool, out: np.ndarray) -> None:
@@ -40,6 +42,25 @@ def _density(y: np.ndarray, mean: np.ndarray, sigma: float, nu: float, derivativ
             out[t, NN] = second - 0.5 * nu * tail + nu * share - 0.5 * (nu + 1) * share * (1 - share)
 
 
+def _check(spec: Spec) -> None:
+    """With enough equal values, a scale of zero at that value has an infinite likelihood."""
+    y, key = spec.regression.y[:, 0], spec.variance_key
+    values, counts = np.unique(y, return_counts=True)
+    value, nu = values[np.argmax(counts)], spec.shape or SHAPE_RANGE[0]
+    rows, starts = (
+        (spec.T, np.zeros(1, int)) if key is None else (spec.h, spec.space.shortest_regimes(spec.keys[key].count))
+    )
+    running = np.r_[0, np.cumsum(y == value)]
+    ties = running[starts + rows] - running[starts]
+    if ties.max() - 2 > nu * (rows - ties.max()) and not spec.measure.scale.any():
+        start = starts[np.argmax(ties)]
+        raise InputError(
+            f"{ties.max()} of the {rows} values in {spec.calendar.range_text(start, start + rows - 1)} are equal to "
+            f"{value:g}, so a Student t can collapse onto them and the flat measure is improper. Fix nu= at a higher "
+            'value, give a prior on sigma, or use family="normal".'
+        )
+
+
 FAMILY = Family(
     "student_t",
     "Student-t errors",
@@ -47,4 +68,5 @@ FAMILY = Family(
     pymc=lambda pm, mean, sigma, nu: (pm.StudentT, {"nu": nu, "mu": mean, "sigma": sigma}),
     draw=lambda rng, mean, nu: mean + rng.standard_t(nu, mean.shape),
     shaped=True,
+    check=_check,
 )
