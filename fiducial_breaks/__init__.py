@@ -6,9 +6,12 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from fiducial_breaks import datasets
+from fiducial_breaks._effort import set_limits
 from fiducial_breaks._errors import BreakWarning, InputError
 from fiducial_breaks._io.table import read_table
+from fiducial_breaks._methods.ilr import expected_length
 from fiducial_breaks._model import BreakModel
+from fiducial_breaks._results.comparison import Comparison
 from fiducial_breaks._results.distribution import DateDistribution
 from fiducial_breaks._results.fit import BreakFit
 from fiducial_breaks._results.robustness import Robustness
@@ -25,6 +28,7 @@ __all__ = [
     "BreakFit",
     "BreakModel",
     "BreakWarning",
+    "Comparison",
     "DateDistribution",
     "DateSet",
     "DateSets",
@@ -33,8 +37,10 @@ __all__ = [
     "Robustness",
     "__version__",
     "datasets",
+    "expected_length",
     "from_draws",
     "read_table",
+    "set_limits",
 ]
 
 _ON_DEMAND = {

@@ -5,17 +5,54 @@ from __future__ import annotations
 import contextlib
 import contextvars
 import itertools
+import math
+import os
 import time
 from collections.abc import Iterable, Iterator
 from typing import TypeVar
 
-from fiducial_breaks._errors import InputError
+from fiducial_breaks._errors import InputError, Unavailable, is_number
 
 Item = TypeVar("Item")
 
 PATIENCE = 2.0  # seconds of silence before progress appears unasked
 
 _progress: contextvars.ContextVar[bool | None] = contextvars.ContextVar("progress", default=None)
+
+
+def _half_the_memory() -> float:
+    try:
+        return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") / 2e9
+    except (AttributeError, ValueError, OSError):
+        return 8.0
+
+
+_limits = {"hours": 1.0, "gigabytes": _half_the_memory()}
+
+
+def set_limits(*, hours: float | None = None, gigabytes: float | None = None) -> dict[str, float]:
+    """Set how much work one call may take on, and return the limits that held before.
+
+    Work that is estimated to need more is refused at once. The defaults are one hour and half of the machine's
+    memory; ``float("inf")`` lifts a limit.
+    """
+    before, given = dict(_limits), {"hours": hours, "gigabytes": gigabytes}
+    for name, value in given.items():
+        if value is not None and not (value == math.inf or (is_number(value) and value > 0)):
+            raise InputError(f"{name} must be a positive number, not {value!r}.")
+    _limits.update({name: float(value) for name, value in given.items() if value is not None})
+    return before
+
+
+def check_cost(seconds: float, work: str, alternative: str, size: float = 0.0) -> None:
+    """Refuse work of about this many seconds, or bytes, if that is past the limits."""
+    for name, amount in (("hours", seconds / 3600), ("gigabytes", size / 1e9)):
+        if amount > _limits[name]:
+            raise Unavailable(
+                f"{work} would take about {amount:,.{1 if amount > 1 else 3}f} {name}, past the limit of "
+                f"{_limits[name]:.3g}. {alternative}, or raise the limit with "
+                f"fb.set_limits({name}={math.ceil(2 * amount)}) or --max-{name}."
+            )
 
 
 @contextlib.contextmanager

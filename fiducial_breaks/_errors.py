@@ -21,6 +21,10 @@ class InputError(ValueError):
     """The data or the options cannot be used. The message names the cause and the remedy."""
 
 
+class Unavailable(InputError):
+    """A method cannot run on these data, though nothing is wrong with them or with its options."""
+
+
 class BreakWarning(UserWarning):
     """A result was produced, but there is a reason to doubt it or something was left out."""
 

@@ -25,9 +25,14 @@ def date(
     exposure: o.Exposure = None,
     trim: o.Trim = "0.15",
     level: o.Level = 0.95,
-    engine: Annotated[str, Option(help="exact, sampled (through PyMC), or auto: exact where affordable.")] = "auto",
-    draws: Annotated[int, Option(help="Draws per chain, when sampling.")] = DRAWS,
-    chains: Annotated[int, Option(help="Chains, when sampling.")] = CHAINS,
+    method: Annotated[str, Option(help="The kind of set, or all to compare every one that applies.")] = "fiducial",
+    vcov: o.Vcov = None,
+    replications: Annotated[int | None, Option(help="Replications of a bootstrap or a simulation.")] = None,
+    engine: Annotated[
+        str | None, Option(help="exact, or sampled through PyMC. By default, exact if affordable.")
+    ] = None,
+    draws: Annotated[int | None, Option(help=f"Draws per chain, when sampling.  [default: {DRAWS}]")] = None,
+    chains: Annotated[int | None, Option(help=f"Chains, when sampling.  [default: {CHAINS}]")] = None,
     random_seed: o.RandomSeed = None,
     progress: o.Progress = None,
     json: o.Json = False,
@@ -43,7 +48,15 @@ def date(
         "exposure": exposure,
     }
     model = BreakModel(formula, o.load(file, example, start, end), o.break_counts(breaks), **settings)
-    sampling: dict[str, Any] = {"engine": engine, "draws": draws, "chains": chains}
-    found = model.fiducial(**sampling, random_seed=random_seed, progress=progress)
-    print(to_json(found._record(level)) if json else found.summary(level))
-    o.write_plot(found, plot, level=level)
+    given: dict[str, Any] = {"vcov": vcov, "engine": engine, "draws": draws, "chains": chains}
+    options = {name: value for name, value in given.items() if value is not None}
+    options |= {"random_seed": random_seed, "progress": progress}
+    if method == "fiducial":
+        found = model.fiducial(**options)
+        print(to_json(found._record(level)) if json else found.summary(level))
+        o.write_plot(found, plot, level=level)
+        return
+    options |= {} if replications is None else {"replications": replications}
+    sets = model.compare(level=level, **options) if method == "all" else model.confidence_sets(method, level, **options)
+    print(sets.to_json() if json else sets.summary())
+    o.write_plot(sets, plot)

@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import gammaln, logsumexp
 
+from fiducial_breaks._effort import track
 from fiducial_breaks._likelihood import marginal
 from fiducial_breaks._likelihood.counts import CountIntegral
 from fiducial_breaks._likelihood.partitions import SummedPartitions
 from fiducial_breaks._likelihood.segments import GaussianSegments
 from fiducial_breaks._likelihood.surface import Surface, integers
+from fiducial_breaks._spec.dates import Dates, DateSpace
 
 _AFFORDABLE_SECONDS = 30.0
 _NODES = {
@@ -79,10 +81,14 @@ def log_marginal(
     return marginal.scan(surface.problem, surface.work, edges, j, integers(values), evidence, readout, tally)
 
 
+def _slices(space: DateSpace) -> Iterator[tuple[Dates, range]]:
+    return track(space.slices(), space.slice_count(), "Integrating", inner=True)
+
+
 def _enumerate(surface: Surface) -> Marginals:
     space = surface.spec.space
     log_joint = np.full((len(space), space.T + 1), -np.inf)
-    for head, values in space.slices() if len(space) else ():
+    for head, values in _slices(space) if len(space) else ():
         row = log_marginal(surface, (*head, 0), len(head), values)
         last = log_joint[-1, values.start : values.stop]
         last[:] = np.logaddexp(last, row) if head else row
@@ -100,7 +106,7 @@ def _enumerated_moments(surface: Surface, log_joint: np.ndarray) -> np.ndarray:
         evidence = float(logsumexp(log_joint[0]))
         matters = log_joint - evidence > -35
         first, last = np.flatnonzero(matters[-1])[[0, -1]]
-        for head, values in space.slices():
+        for head, values in _slices(space):
             if not head or matters[0, head[0]]:
                 kept = range(max(values.start, first), min(values.stop, last + 1))
                 log_marginal(surface, (*head, 0), len(head), kept, evidence, raw)

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from fiducial_breaks._effort import track
 from fiducial_breaks._likelihood.partitions import BestPartitions
 from fiducial_breaks._likelihood.search import Search
 from fiducial_breaks._likelihood.segments import best_fit_segments
@@ -40,10 +42,26 @@ def optimise(surface: Surface) -> Optimum:
     return Optimum(Search(surface).peaks()[0][0], "local search from many starts", False)
 
 
+def pinned_profile(surface: Surface, j: int, values: Sequence[int]) -> np.ndarray:
+    """The likelihood with date j at each of `values`, maximised over the other dates as well as the parameters."""
+    space = surface.spec.space
+    if len(space) == 1:
+        return surface.profile((0,), 0, values)
+    heights = np.full(len(values), -np.inf)
+    for i, value in enumerate(track(values, len(values), "Profiling", inner=True)):
+        if len(space) == 2:
+            dates = (value, value)
+            heights[i] = surface.profile(dates, 1 - j, space.between(dates, 1 - j)).max(initial=-np.inf)
+        elif surface.problem.log_weights[j, value] > -np.inf:
+            pinned = surface.pinned(j, value)
+            heights[i] = pinned.value(optimise(pinned).dates)
+    return heights
+
+
 def enumerate_dates(surface: Surface) -> Dates:
     space = surface.spec.space
     best, height = space.at([0.5] * len(space)), -np.inf
-    for head, values in space.slices():
+    for head, values in track(space.slices(), space.slice_count(), "Searching dates", inner=True):
         profile = surface.profile((*head, 0), len(head), values)
         if profile[i := int(np.argmax(profile))] > height:
             best, height = (*head, values[i]), profile[i]

@@ -12,6 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import logsumexp
 
+from fiducial_breaks._effort import check_cost, track
 from fiducial_breaks._jit import vector_kernel
 from fiducial_breaks._likelihood.segments import Segments
 from fiducial_breaks._spec.dates import Dates
@@ -41,7 +42,10 @@ def _table(segments: Segments, weights: np.ndarray, h: int, summed: bool) -> np.
     table = np.full((m, T + 1), -np.inf)
     table[0, h : T - h + 1] = segments.scores(0, h, T - h + 1) + weights[0, h : T - h + 1]
     if m > 1:
-        for b in range(2 * h, T - h + 1):
+        ends = range(2 * h, T - h + 1)
+        seconds = len(ends) ** 2 / 2 * (segments.seconds + m * (3e-9 if summed else 2e-10)) * (1 + summed)
+        check_cost(seconds, f"Placing {m} dates in {T:,} rows", "Use a lower frequency or a larger trim")
+        for b in track(ends, len(ends), "Integrating" if summed else "Searching dates", inner=True):
             _extend(table, weights, segments.scores(b, h, b - h + 1), b, h, summed)
     return table
 
@@ -66,6 +70,10 @@ class BestPartitions:
 class _Mirrored:
     segments: Segments
     T: int
+
+    @property
+    def seconds(self) -> float:
+        return self.segments.seconds
 
     def scores(self, fixed: int, first: int, stop: int) -> np.ndarray:
         return self.segments.scores(self.T - fixed, self.T - stop + 1, self.T - first + 1)[::-1].copy()

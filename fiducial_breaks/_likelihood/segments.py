@@ -17,6 +17,10 @@ _BLOCK = 512  # segments eliminated at once: enough for SIMD, few enough to stay
 
 
 class Segments(Protocol):
+    @property
+    def seconds(self) -> float:
+        """Roughly what one score costs."""
+
     def scores(self, fixed: int, first: int, stop: int) -> np.ndarray:
         """The scores of the segments between edge `fixed` and each edge from `first` up to `stop`, all on one side."""
 
@@ -72,6 +76,10 @@ class GaussianSegments:
         self.rows = np.array([*own, *range(width, width + spec.n)], dtype=np.int64)
         self._work = np.empty((len(self.rows) * (len(self.rows) + 1) // 2, _BLOCK))
 
+    @property
+    def seconds(self) -> float:
+        return 2e-10 * len(self.rows) ** 3 + 1e-8 * (self.kind != "ssr")
+
     @functools.cached_property
     def _by_length(self) -> np.ndarray:
         length = np.arange(self.T + 1.0)
@@ -117,6 +125,7 @@ class CountSegments:
     counts: np.ndarray
     exposure: np.ndarray
     integrated: bool
+    seconds: float = 3e-8
 
     def totals(self, fixed: int, others: np.ndarray | slice) -> tuple[np.ndarray, np.ndarray]:
         return np.abs(self.counts[others] - self.counts[fixed]), np.abs(self.exposure[others] - self.exposure[fixed])

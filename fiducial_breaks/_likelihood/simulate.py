@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from fiducial_breaks._errors import InputError
+from fiducial_breaks._errors import Unavailable
 from fiducial_breaks._jit import kernel
 from fiducial_breaks._likelihood.families import FAMILIES
 from fiducial_breaks._likelihood.surface import Parameters
@@ -89,8 +89,8 @@ class Simulator:
         return y
 
 
-def _explosion() -> InputError:
-    return InputError("The simulated series overflows, as these parameters are explosive. Use stable ones.")
+def _explosion() -> Unavailable:
+    return Unavailable("The simulated series overflows, as these parameters are explosive. Use stable ones.")
 
 
 @kernel

@@ -80,6 +80,13 @@ class Surface:
         other.problem = with_measure(self.problem, self.spec, self.scaling)
         return other
 
+    def pinned(self, j: int, value: int) -> Surface:
+        """The surface on which date j can take only this value."""
+        other, weights = copy.copy(self), self.problem.log_weights.copy()
+        weights[j, :value] = weights[j, value + 1 :] = -np.inf
+        other.problem = self.problem._replace(log_weights=weights)
+        return other
+
     @functools.cached_property
     def scratch(self) -> newton.Scratch:
         shape = (self.spec.shape or math.nan) if self.family.shaped else 1.0

@@ -14,6 +14,7 @@ from fiducial_breaks._results.tables import Subject
 class Analysis:
     def __init__(self, surface: Surface, notices: tuple[str, ...] = ()) -> None:
         self.surface, self.spec, self.notices = surface, surface.spec, notices
+        self.bootstrap: tuple[object, np.ndarray] = None, np.zeros(0)  # the latest bootstrap's options and dates
 
     @functools.cached_property
     def subject(self) -> Subject:

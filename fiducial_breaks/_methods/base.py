@@ -7,7 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from fiducial_breaks._results.sets import DateSets
+from fiducial_breaks._results.sets import DateSet, DateSets
 from fiducial_breaks._spec.spec import Spec
 
 Obstacle = Callable[[Spec], str | None]
@@ -15,9 +15,12 @@ Obstacle = Callable[[Spec], str | None]
 
 @dataclass(frozen=True)
 class Method:
-    """`run(analysis, level, **options)` makes the sets. Each obstacle says why a model does not qualify, or None."""
+    """`run(analysis, level, **options)` makes the sets. Each obstacle says why a model does not qualify, or None.
 
-    run: Callable[..., DateSets]
+    In `assumptions`, ``{errors}`` stands for what the options `vcov` or `errors` assume.
+    """
+
+    run: Callable[..., DateSets | list[DateSet]]
     assumptions: str
     obstacles: tuple[Obstacle, ...] = ()
 

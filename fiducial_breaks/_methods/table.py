@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection, Sequence
 from typing import Any
 
 from fiducial_breaks._errors import (
     InputError,
+    Unavailable,
     check_choice,
     check_count,
     check_jobs,
@@ -13,43 +15,93 @@ from fiducial_breaks._errors import (
     generator,
     listing,
 )
-from fiducial_breaks._methods import fiducial
+from fiducial_breaks._likelihood.simulate import simulation_doubts
+from fiducial_breaks._methods import bai, bootstrap, dlr, elliott_muller, fiducial, ilr, lazarova_hidalgo, qu_perron
 from fiducial_breaks._methods.analysis import Analysis
 from fiducial_breaks._methods.base import Method
+from fiducial_breaks._methods.resampling import root_seed
+from fiducial_breaks._results.comparison import Comparison
 from fiducial_breaks._results.sets import DateSets
 
 METHODS: dict[str, Method] = {
     "fiducial": fiducial.METHOD,
+    "ilr": ilr.METHOD,
+    "bai": bai.METHOD,
+    "qu_perron": qu_perron.METHOD,
+    "elliott_muller": elliott_muller.ELLIOTT_MULLER,
+    "yamamoto": elliott_muller.YAMAMOTO,
+    "dlr": dlr.METHOD,
+    "bootstrap_percentile": bootstrap.PERCENTILE,
+    "bootstrap_se": bootstrap.STANDARD_ERROR,
+    "bootstrap_lr": bootstrap.LIKELIHOOD_RATIO,
+    "bootstrap_bai": bootstrap.BAI,
+    "lazarova_hidalgo": lazarova_hidalgo.METHOD,
 }
 
-_HARMLESS = (
-    "random_seed",
-    "n_jobs",
-    "replications",
-)  # a method with no use for these gives the same sets anyway
+_HARMLESS = ("random_seed", "n_jobs", "replications")  # a method with no use for these gives the same sets anyway
+_ERRORS = {
+    "iid": "independent errors",
+    "hetero": "uncorrelated errors",
+    "hac": "errors with short memory",
+    "parametric": "the fitted model is true",
+    "resample": "independent errors of any shape",
+    "wild": "uncorrelated, symmetric errors",
+}
 
 
 def run_method(analysis: Analysis, name: str, level: float, options: dict[str, Any]) -> DateSets:
     check_choice("method", name, METHODS)
     check_level(level)
     method, spec = METHODS[name], analysis.spec
-    taken = _options(name, options)
+    check_options(f"The method {name}", options, method.defaults)
     if not spec.keys:
         return DateSets(analysis.subject, [])
     if reason := method.obstacle(spec):
         usable = [other for other, candidate in METHODS.items() if not candidate.obstacle(spec)]
         raise InputError(f"The method {name} does not apply to this model: {reason}. These do: {listing(usable, 20)}.")
-    return method.run(analysis, level, **taken)
+    found = method.run(analysis, level, **{option: options[option] for option in options if option in method.defaults})
+    if isinstance(found, DateSets):
+        return found
+    doubts = analysis.doubts(analysis.estimate) + (simulation_doubts(spec) if name.startswith("bootstrap") else [])
+    if not spec.measure.flat:
+        doubts.append("Only the method fiducial uses the priors; the other methods' sets rest on the likelihood alone.")
+    return DateSets(analysis.subject, found, doubts)
 
 
-def _options(name: str, options: dict[str, Any]) -> dict[str, Any]:
-    known = METHODS[name].defaults
+def check_options(who: str, options: dict[str, Any], known: Collection[str]) -> None:
     generator(options.get("random_seed"))
     check_jobs(options.get("n_jobs", 1))
-    check_count("replications", options.get("replications", 1), 1)
+    if options.get("replications") is not None:
+        check_count("replications", options["replications"], 1)
     for option in options:
         if option not in known and option not in _HARMLESS:
-            raise InputError(
-                f"The method {name} has no option {option}. Its options are: {listing(['level', *known], 20)}."
-            )
-    return {option: value for option, value in options.items() if option in known}
+            raise InputError(f"{who} has no option {option}. Its options are: {listing(['level', *known], 30)}.")
+
+
+def compare(analysis: Analysis, names: Sequence[str] | None, level: float, options: dict[str, Any]) -> Comparison:
+    """Each option goes to the methods that have it."""
+    chosen = list(METHODS) if names is None else [names] if isinstance(names, str) else list(names)
+    for name in chosen:
+        check_choice("method", name, METHODS)
+    check_level(level)
+    check_options("compare()", options, dict.fromkeys(option for name in chosen for option in METHODS[name].defaults))
+    if not analysis.spec.keys:
+        raise InputError("The model has no break, so there are no sets to compare. Give breaks= a key.")
+    if options.get("random_seed") is None:  # one seed lets the bootstraps share their samples
+        options = options | {"random_seed": root_seed(None)}
+    sets, assumptions, skipped = {}, {}, {}
+    for name in chosen:
+        method = METHODS[name]
+        if reason := method.obstacle(analysis.spec):
+            skipped[name] = reason
+            continue
+        try:
+            sets[name] = run_method(analysis, name, level, {k: v for k, v in options.items() if k in method.defaults})
+        except Unavailable as error:
+            skipped[name] = str(error)
+            continue
+        details = next(iter(sets[name].values())).details
+        assumptions[name] = method.assumptions.format(errors=_ERRORS[details.get("errors", details.get("vcov", "iid"))])
+    if not sets:
+        raise InputError(f"No method could run. {'; '.join(f'{name}: {why}' for name, why in skipped.items())}")
+    return Comparison(analysis.subject, sets, assumptions, skipped)

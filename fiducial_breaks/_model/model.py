@@ -16,9 +16,10 @@ from fiducial_breaks._likelihood.simulate import Simulator, simulation_doubts
 from fiducial_breaks._methods import fiducial
 from fiducial_breaks._methods.analysis import Analysis
 from fiducial_breaks._methods.fiducial import CHAINS, DRAWS, TUNE
-from fiducial_breaks._methods.table import run_method
+from fiducial_breaks._methods.table import compare, run_method
 from fiducial_breaks._model.setup import checked_surface, make_spec
 from fiducial_breaks._model.values import read_dates, read_parameters, read_response
+from fiducial_breaks._results.comparison import Comparison
 from fiducial_breaks._results.display import Summary
 from fiducial_breaks._results.distribution import DateDistribution
 from fiducial_breaks._results.fit import BreakFit
@@ -245,6 +246,18 @@ class BreakModel:
             sets = run_method(self._analysis, method, level, options)
         warn(*sets.warnings)
         return sets
+
+    def compare(
+        self, methods: Sequence[str] | None = None, level: float = 0.95, *, progress: bool | None = None, **options: Any
+    ) -> Comparison:
+        """Every method that applies, or the given `methods`, side by side.
+
+        Options such as `vcov`, `pooled`, `replications` and `random_seed` go to the methods that have them.
+        """
+        with showing(progress):
+            comparison = compare(self._analysis, methods, level, options)
+        warn(*comparison.warnings)
+        return comparison
 
     def robustness(
         self,

@@ -115,13 +115,13 @@ class DateSet(Result):
             return f"{len(pieces)} pieces within {calendar.range_text(self._members[0] - 1, self._members[-1] - 1)}"
         return listing(pieces, most) or "empty"
 
-    def _row(self) -> dict[str, Any]:
+    def _row(self, most: int = 6) -> dict[str, Any]:
         labels = self._subject.calendar.labels
         following = labels[self._estimate] if self._estimate < len(labels) else None
         return {
             "estimate": self.estimate,
             "new regime from": following,
-            f"{percent(self.level)} set": self._text(),
+            f"{percent(self.level)} set": self._text(most),
             "length": len(self),
         }
 
@@ -156,29 +156,6 @@ class DateSet(Result):
         from fiducial_breaks._results.plots import plot_curve
 
         return plot_curve(self, ax)
-
-
-def interval_set(
-    name: str,
-    method: str,
-    level: float,
-    subject: Subject,
-    bounds: tuple[int, int],
-    estimate: int,
-    curve: Curve,
-    details: dict[str, Any],
-    notes: Sequence[str] = (),
-) -> DateSet:
-    """The dates between two bounds, cut at the ends of the sample."""
-    T = len(subject.calendar)
-    members = np.arange(max(bounds[0], 1), min(bounds[1], T) + 1)
-    if bounds[0] < 1 or bounds[1] > T:
-        notes = (
-            *notes,
-            f"The interval for {name} was cut at the sample's ends: it runs from row {bounds[0]} to row "
-            f"{bounds[1]}, and the sample from 1 to {T}.",
-        )
-    return DateSet(name, method, level, subject, members, estimate, curve, details, tuple(notes), bounds)
 
 
 class DateSets(Result, Mapping[str, DateSet]):

@@ -70,7 +70,9 @@ class GibbsSampler(Sampler):
         shared = max(len(surface.work.free) - own * len(spec.variance_regimes), 0)
         self._absorbed = (own / spec.n, shared / spec.n)
         rows = 4e-9 * spec.T * (2 + len(spec.regression.regressors))
-        self.seconds = (4 + 6 * self._jumps) * surface.solve_seconds + sum(collapse if c else rows for c in self._collapsed)
+        self.seconds = (4 + 6 * self._jumps) * surface.solve_seconds + sum(
+            collapse if c else rows for c in self._collapsed
+        )
 
     def start(self, dates: Sequence[int]) -> None:
         spec = self.surface.spec

@@ -77,6 +77,11 @@ class DateSpace:
         """The number of admissible combinations."""
         return math.prod(math.comb(self.T - (m + 1) * self.h + m, m) for m in self.counts)
 
+    def slice_count(self) -> int:
+        """How many items `slices` gives."""
+        *others, last = self.counts
+        return DateSpace(self.T, self.h, tuple(others)).size() * DateSpace(self.T - self.h, self.h, (last - 1,)).size()
+
     def slices(self, head: Dates = ()) -> Iterator[tuple[Dates, range]]:
         """Every combination: each choice of all dates but the last, with the values left for the last."""
         j = len(head)

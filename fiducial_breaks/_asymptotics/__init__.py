@@ -1,0 +1,1 @@
+"""Arrays in, arrays out: limit laws, long-run variances, long memory."""

@@ -1,0 +1,138 @@
+"""The four bootstraps of Eo and Morley (2008), section 2.3. Every replication estimates all dates afresh, jointly."""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Callable
+
+import numpy as np
+from scipy.special import ndtri
+
+from fiducial_breaks._errors import Seed
+from fiducial_breaks._likelihood.optimum import optimise, pinned_profile
+from fiducial_breaks._methods import bai
+from fiducial_breaks._methods.analysis import Analysis
+from fiducial_breaks._methods.base import Method
+from fiducial_breaks._methods.leastsquares import LeastSquares
+from fiducial_breaks._methods.moments import check_moments
+from fiducial_breaks._methods.resampling import Resampler, order_statistics, replicate, replications_for, root_seed
+from fiducial_breaks._methods.shapes import bai_bounds, bootstrap_interval, inverted_test, percentile_interval
+from fiducial_breaks._results.sets import DateSet
+
+_REPLICATIONS = 199
+
+
+class _Run:
+    """One set of bootstrap samples. Methods that are given the same seed share its estimated dates."""
+
+    def __init__(
+        self, analysis: Analysis, errors: str, pooled: bool, count: int, random_seed: Seed, n_jobs: int
+    ) -> None:
+        self.analysis, self.details = analysis, {"errors": errors, "replications": count}
+        seed = root_seed(random_seed)
+        self._key = (errors, pooled and errors == "resample", count, seed)
+        self.each = functools.partial(
+            replicate, Resampler(analysis, errors, pooled), count=count, seed=seed, n_jobs=n_jobs
+        )
+
+    def dates(self) -> np.ndarray:
+        """Equation (7), (replications, D)."""
+        analysis, surface = self.analysis, self.analysis.surface
+        if analysis.bootstrap[0] != self._key:
+            analysis.bootstrap = self._key, self.each(lambda _, y: optimise(surface.with_response(y)).dates)
+        return analysis.bootstrap[1]
+
+
+def _percentile(run: _Run, level: float) -> list[DateSet]:
+    """Equation (9)."""
+    pairs = enumerate(zip(run.analysis.optimum.dates, run.dates().T, strict=True))
+    return [
+        percentile_interval(run.analysis, j, "bootstrap_percentile", level, *pair, run.details) for j, pair in pairs
+    ]
+
+
+def _standard_error(run: _Run, level: float) -> list[DateSet]:
+    sets = []
+    for j, (date, drawn) in enumerate(zip(run.analysis.optimum.dates, run.dates().T, strict=True)):
+        error = float(drawn.std())
+        reach = math.floor(ndtri((1 + level) / 2) * error)
+        bounds, details = (date - reach, date + reach), run.details | {"standard_error": error}
+        sets.append(bootstrap_interval(run.analysis, j, "bootstrap_se", level, date, bounds, drawn, details))
+    return sets
+
+
+def _likelihood_ratio(run: _Run, level: float) -> list[DateSet]:
+    """Equation (10), with the other dates maximised out on both sides of each ratio."""
+    analysis, found, sets = run.analysis, run.dates(), []
+    surface, dates = analysis.surface, analysis.optimum.dates
+
+    def ratios(b: int, y: np.ndarray) -> list[float]:
+        drawn = surface.with_response(y)
+        best = drawn.value(found[b])
+        return [max(2 * (best - pinned_profile(drawn, j, [date])[0]), 0.0) for j, date in enumerate(dates)]
+
+    for j, drawn in enumerate(run.each(ratios).T):
+        support = analysis.spec.space.support(j)
+        profile, critical = pinned_profile(surface, j, support), float(order_statistics(drawn, 1 - level)[1])
+        statistic = 2 * (profile.max() - profile)
+        sets.append(
+            inverted_test(analysis, j, "bootstrap_lr", level, dates[j], support.start, statistic, critical, run.details)
+        )
+    return sets
+
+
+def _method(make: Callable[[_Run, float], list[DateSet]], tails: int) -> Method:
+    def sets(
+        analysis: Analysis,
+        level: float,
+        *,
+        errors: str = "parametric",
+        pooled: bool = False,
+        replications: int | None = None,
+        random_seed: Seed = None,
+        n_jobs: int = 1,
+    ) -> list[DateSet]:
+        count = replications_for((1 - level) / tails if tails else 1 / 3, replications, _REPLICATIONS)
+        return make(_Run(analysis, errors, pooled, count, random_seed, n_jobs), level)
+
+    return Method(sets, "{errors}")
+
+
+def _bai(
+    analysis: Analysis,
+    level: float,
+    *,
+    errors: str = "parametric",
+    vcov: str = "iid",
+    pooled: bool = False,
+    residuals: str = "absolute",
+    replications: int | None = None,
+    random_seed: Seed = None,
+    n_jobs: int = 1,
+) -> list[DateSet]:
+    """The bootstrap of equation (11), (δ'Qδ)²/δ'Ωδ times the error of the least-squares date."""
+    check_moments(vcov, pooled)
+    tail, fit, truth = (1 - level) / 2, LeastSquares(analysis, residuals), analysis.optimum.dates
+    run = _Run(analysis, errors, pooled, replications_for(tail, replications, _REPLICATIONS), random_seed, n_jobs)
+
+    def pivots(_: int, y: np.ndarray) -> list[tuple[int, float]]:
+        drawn = fit.with_response(y)
+        return [(date, (date - truth[j]) / drawn.sides(j, vcov, pooled)[0].rows) for j, date in enumerate(drawn.dates)]
+
+    sets, found = [], run.each(pivots)
+    for j, date in enumerate(fit.dates):
+        low, high = np.multiply(order_statistics(found[:, j, 1], tail), fit.sides(j, vcov, pooled)[0].rows)
+        bounds, details = bai_bounds(date, low, high), run.details | {"vcov": vcov, "quantiles": (low, high)}
+        sets.append(
+            bootstrap_interval(analysis, j, "bootstrap_bai", level, date, bounds, found[:, j, 0].astype(int), details)
+        )
+    return sets
+
+
+PERCENTILE, STANDARD_ERROR, LIKELIHOOD_RATIO = (
+    _method(_percentile, 2),
+    _method(_standard_error, 0),
+    _method(_likelihood_ratio, 1),
+)
+BAI = Method(_bai, "{errors}", bai.OBSTACLES)
