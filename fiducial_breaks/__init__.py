@@ -16,6 +16,11 @@ from fiducial_breaks._results.distribution import DateDistribution
 from fiducial_breaks._results.fit import BreakFit
 from fiducial_breaks._results.robustness import Robustness
 from fiducial_breaks._results.sets import DateSet, DateSets
+from fiducial_breaks._results.tests import BreakTests
+from fiducial_breaks._selection.changes import change_tests
+from fiducial_breaks._selection.result import Selection
+from fiducial_breaks._selection.select import select_breaks
+from fiducial_breaks._selection.stability import stability_tests
 from fiducial_breaks._spec.priors import Priors
 from fiducial_breaks._version import __version__
 
@@ -27,6 +32,7 @@ __all__ = [
     "BreakDateGibbs",
     "BreakFit",
     "BreakModel",
+    "BreakTests",
     "BreakWarning",
     "Comparison",
     "DateDistribution",
@@ -35,12 +41,16 @@ __all__ = [
     "InputError",
     "Priors",
     "Robustness",
+    "Selection",
     "__version__",
+    "change_tests",
     "datasets",
     "expected_length",
     "from_draws",
     "read_table",
+    "select_breaks",
     "set_limits",
+    "stability_tests",
 ]
 
 _ON_DEMAND = {

@@ -83,3 +83,33 @@ finally:
 """
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
     assert done.stdout.endswith("[]\n")
+
+
+def test_select(run, tmp_path):
+    status, out, _ = run(
+        "select",
+        *GDP[1:],
+        "--end",
+        "2005Q2",
+        "--on",
+        "intercept",
+        "--on",
+        "variance",
+        "--json",
+        "--plot",
+        tmp_path / "a.svg",
+    )
+    assert (status, json.loads(out)["n_breaks"]) == (0, {"intercept": 0, "variance": 1})
+
+
+@pytest.mark.parametrize(("end", "expected"), [("1970", "1896-1899"), ("1897", "Breaks: none")])
+def test_breaks_auto(run, end, expected):
+    status, out, err = run("date", "flow ~ 1", "--example", "nile", "--end", end, "--breaks", "auto")
+    assert status == 0
+    assert expected in out
+    assert "sequential tests find" in err
+
+
+def test_other_methods(run):
+    assert "1895-1902" in run("date", "flow ~ 1", "--example", "nile", "--method", "bai")[1]
+    assert "yamamoto" in run("date", "flow ~ 1", "--example", "nile", "--method", "all", "--replications", 39)[1]

@@ -27,10 +27,10 @@ class Side(NamedTuple):
         return self.gamma2 / self.psi**2
 
 
-def _root(excess: Callable[[float], float], low: float, high: float) -> float:
+def root(excess: Callable[[float], float], low: float, high: float, tolerance: float = 1e-12) -> float:
     from scipy.optimize import brentq  # slow to import, and most uses of the library never need it
 
-    return float(brentq(excess, low, high, xtol=1e-12, rtol=1e-12))
+    return float(brentq(excess, low, high, xtol=tolerance, rtol=1e-12))
 
 
 def likelihood_ratio_critical(level: float, omega_1: float, omega_2: float) -> float:
@@ -39,7 +39,7 @@ def likelihood_ratio_critical(level: float, omega_1: float, omega_2: float) -> f
     first, second = omega_1 / largest, omega_2 / largest
     if first == second:
         return largest * equal
-    return largest * _root(lambda x: math.expm1(-x / 2 / first) * math.expm1(-x / 2 / second) - level, 0, 1.001 * equal)
+    return largest * root(lambda x: math.expm1(-x / 2 / first) * math.expm1(-x / 2 / second) - level, 0, 1.001 * equal)
 
 
 def likelihood_ratio_length(level: float, before: Side, after: Side) -> float:
@@ -74,7 +74,7 @@ def argmax_quantile(share: float, before: Side, after: Side) -> float:
 def _tail_point(tail: float, ratio: float) -> float:
     if argmax_tail(0.0, ratio) <= tail:
         return 0.0
-    return _root(lambda x: argmax_tail(x * x, ratio) - tail, 0, 30) ** 2
+    return root(lambda x: argmax_tail(x * x, ratio) - tail, 0, 30) ** 2
 
 
 def bridge_distribution(x: float, k: int) -> float:
@@ -88,4 +88,4 @@ def bridge_distribution(x: float, k: int) -> float:
 @functools.lru_cache(maxsize=256)
 def bridge_critical(level: float, k: int) -> float:
     """Elliott and Müller's (2007) critical value for k breaking coefficients."""
-    return _root(lambda x: bridge_distribution(x, k) - min(max(level, 1e-12), 1 - 1e-12), 1e-4, k + 12)
+    return root(lambda x: bridge_distribution(x, k) - min(max(level, 1e-12), 1 - 1e-12), 1e-4, k + 12)

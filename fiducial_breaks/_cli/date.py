@@ -11,6 +11,7 @@ from fiducial_breaks._errors import check_level
 from fiducial_breaks._methods.fiducial import CHAINS, DRAWS
 from fiducial_breaks._model import BreakModel
 from fiducial_breaks._results.display import to_json
+from fiducial_breaks._selection.select import select_breaks
 
 
 def date(
@@ -27,7 +28,7 @@ def date(
     level: o.Level = 0.95,
     method: Annotated[str, Option(help="The kind of set, or all to compare every one that applies.")] = "fiducial",
     vcov: o.Vcov = None,
-    replications: Annotated[int | None, Option(help="Replications of a bootstrap or a simulation.")] = None,
+    replications: o.Replications = None,
     engine: Annotated[
         str | None, Option(help="exact, or sampled through PyMC. By default, exact if affordable.")
     ] = None,
@@ -41,17 +42,18 @@ def date(
     """Date the breaks of a model, with confidence sets."""
     check_level(level)
     o.check_writable(plot)
-    settings: dict[str, Any] = {
-        "ar": o.number(ar),
-        "family": family,
-        "trim": o.number(trim),
-        "exposure": exposure,
-    }
-    model = BreakModel(formula, o.load(file, example, start, end), o.break_counts(breaks), **settings)
+    data, settings = o.load(file, example, start, end), o.model_options(ar, family, trim, exposure)
+    if keys := o.keys_to_select(breaks):
+        tests: dict[str, Any] = {"vcov": vcov or "iid", "random_seed": random_seed, "progress": progress}
+        selection = select_breaks(formula, data, keys, **tests, **settings)
+        o.tell(selection.verdict)
+        model = selection.model
+    else:
+        model = BreakModel(formula, data, o.break_counts(breaks), **settings)
     given: dict[str, Any] = {"vcov": vcov, "engine": engine, "draws": draws, "chains": chains}
     options = {name: value for name, value in given.items() if value is not None}
     options |= {"random_seed": random_seed, "progress": progress}
-    if method == "fiducial":
+    if method == "fiducial" or not model.date_names:
         found = model.fiducial(**options)
         print(to_json(found._record(level)) if json else found.summary(level))
         o.write_plot(found, plot, level=level)

@@ -25,15 +25,16 @@ BreakKeys = Annotated[
     Option(
         "--breaks",
         help="KEY or KEY:COUNT, such as variance or intercept:2. Repeat it for more keys; join keys with + to share "
-        "dates.  [default: coefficients]",
+        "dates. auto, or KEY:auto, chooses the number.  [default: coefficients]",
     ),
 ]
-Ar = Annotated[str, Option(help="Lags of the response.")]
+Ar = Annotated[str, Option(help="Lags of the response, or bic to choose them.")]
 Family = Annotated[str, Option(help="normal, student_t or poisson.")]
 Exposure = Annotated[str | None, Option(help="For counts, the column that they are proportional to.")]
 Trim = Annotated[str, Option(help="The shortest regime: a share of the sample, or a number of rows.")]
 Level = Annotated[float, Option(help="The confidence level.")]
 Vcov = Annotated[str | None, Option(help="What the errors may be: iid, hetero or hac.")]
+Replications = Annotated[int | None, Option(help="Replications of a bootstrap or a simulation.")]
 RandomSeed = Annotated[int | None, Option(help="Makes random results reproducible.")]
 Progress = Annotated[bool | None, Option("--progress/--no-progress", help="By default only long work shows progress.")]
 Json = Annotated[bool, Option("--json", help="Print JSON instead of text.")]
@@ -82,6 +83,20 @@ def break_counts(given: list[str] | None) -> dict[Any, int]:
             raise InputError(f"--breaks names {key} twice. For two breaks write --breaks {key}:2.")
         counts[key] = int(count)
     return counts
+
+
+def keys_to_select(given: list[str] | None) -> list[Any] | None:
+    """The keys whose numbers of breaks --breaks leaves to be chosen, or None."""
+    automatic = [
+        text.removesuffix("auto").removesuffix(":") for text in given or [] if text.rpartition(":")[2] == "auto"
+    ]
+    if automatic and len(automatic) < len(given or []):
+        raise InputError("Give auto for every key or for none, as in --breaks intercept:auto --breaks variance:auto.")
+    return [key or "coefficients" for key in automatic] or None
+
+
+def model_options(ar: str, family: str, trim: str, exposure: str | None) -> dict[str, Any]:
+    return {"ar": number(ar), "family": family, "trim": number(trim), "exposure": exposure}
 
 
 def check_writable(*paths: Path | None) -> None:

@@ -89,6 +89,11 @@ class Simulator:
         return y
 
 
+def autoregression(innovations: np.ndarray, rho: float) -> np.ndarray:
+    """u_t = rho u_{t-1} + innovation_t, from zero."""
+    return _recurse(np.r_[0.0, innovations][:, None], np.full((len(innovations), 1, 1, 1), rho))[:, 0]
+
+
 def _explosion() -> Unavailable:
     return Unavailable("The simulated series overflows, as these parameters are explosive. Use stable ones.")
 

@@ -65,10 +65,10 @@ class Surface:
         self.problem = make_problem(spec, self.scaling)
         self.work = make_work(self.problem)
 
-    def with_response(self, y: np.ndarray) -> Surface:
+    def with_response(self, y: np.ndarray, lags: bool = True) -> Surface:
         """The surface for simulated responses, which are near enough to the data to share their scaling."""
         other = copy.copy(self)
-        other.spec = self.spec.with_response(y)
+        other.spec = self.spec.with_response(y, lags)
         X = other.spec.regression.X
         data, sums = working_data(self.spec, self.scaling, X, y)
         other.problem = self.problem._replace(data=data, sums=sums, offset=working_offset(self.spec, self.scaling, X))
@@ -187,12 +187,16 @@ class Surface:
 
     def design(self, dates: Sequence[int]) -> np.ndarray:
         """The working design, (P, T). Row p belongs to the equation `problem.columns[p, EQUATION]`."""
-        edges, p = self.spec.space.edges(dates), self.problem
-        design = np.zeros((len(p.basis) - 1, self.spec.T))
-        for row, column in zip(design, p.columns, strict=False):
-            a, b = edges[column[START]], edges[column[STOP]]
-            row[a:b] = p.data[column[BASE], a:b] - column[HINGE] * a / self.spec.T
-        return design
+        return self.designs(self.spec.space.edges(dates)[None])[0]
+
+    def designs(self, edges: np.ndarray) -> np.ndarray:
+        """The working designs, (B, P, T), for B rows of edges."""
+        columns, T = self.problem.columns[: -self.spec.n], self.spec.T
+        start, stop, t = edges[:, columns[:, START], None], edges[:, columns[:, STOP], None], np.arange(T)
+        values = self.problem.data[columns[:, BASE]]
+        if columns[:, HINGE].any():
+            values = values - columns[:, HINGE, None] * start / T
+        return values * ((t >= start) & (t < stop))
 
     def _predict(self, edges: np.ndarray, theta: np.ndarray) -> np.ndarray:
         owner = self.problem.columns[: len(theta), EQUATION] == np.arange(self.spec.n)[:, None]

@@ -6,9 +6,10 @@ import functools
 
 import numpy as np
 
-from fiducial_breaks._likelihood.optimum import Optimum, optimise
+from fiducial_breaks._likelihood.optimum import GIVEN, Optimum, optimise
 from fiducial_breaks._likelihood.surface import Estimate, Surface
 from fiducial_breaks._results.tables import Subject
+from fiducial_breaks._spec.dates import Dates
 
 
 class Analysis:
@@ -27,6 +28,12 @@ class Analysis:
     @functools.cached_property
     def estimate(self) -> Estimate:
         return self.surface.estimate(self.optimum.dates)
+
+    def at(self, dates: Dates) -> Analysis:
+        """The same model with its dates given instead of estimated."""
+        other = Analysis(self.surface, self.notices)
+        other.optimum = Optimum(dates, GIVEN, False)
+        return other
 
     def doubts(self, estimate: Estimate) -> list[str]:
         """What speaks against the family, judging by a fit."""

@@ -10,14 +10,13 @@ import numpy as np
 import pandas as pd
 
 from fiducial_breaks._effort import showing
-from fiducial_breaks._errors import InputError, Seed, check_count, check_level, generator, listing, warn
-from fiducial_breaks._likelihood.optimum import GIVEN, Optimum
+from fiducial_breaks._errors import InputError, Seed, check_level, generator, listing, warn
 from fiducial_breaks._likelihood.simulate import Simulator, simulation_doubts
 from fiducial_breaks._methods import fiducial
 from fiducial_breaks._methods.analysis import Analysis
 from fiducial_breaks._methods.fiducial import CHAINS, DRAWS, TUNE
 from fiducial_breaks._methods.table import compare, run_method
-from fiducial_breaks._model.setup import checked_surface, make_spec
+from fiducial_breaks._model.setup import Recipe, checked_analysis
 from fiducial_breaks._model.values import read_dates, read_parameters, read_response
 from fiducial_breaks._results.comparison import Comparison
 from fiducial_breaks._results.display import Summary
@@ -25,7 +24,6 @@ from fiducial_breaks._results.distribution import DateDistribution
 from fiducial_breaks._results.fit import BreakFit
 from fiducial_breaks._results.robustness import Robustness
 from fiducial_breaks._results.sets import DateSets
-from fiducial_breaks._spec.formula import build_regression
 from fiducial_breaks._spec.keys import Breaks
 from fiducial_breaks._spec.priors import Priors
 from fiducial_breaks._spec.spec import Spec
@@ -54,13 +52,16 @@ class BreakModel:
         a tuple of these, which then share their dates. In a system, ``"dy ~ intercept"`` confines a key to one
         equation. A bare key means one break, a bare number that many in the coefficients, and 0 none.
     ar
-        The number of lags of the response, or of every response in every equation.
+        The number of lags of the response, or of every response in every equation. ``"bic"`` chooses it, by
+        fitting the model with its breaks on one common sample.
     family
         ``"normal"``, ``"student_t"``, or ``"poisson"`` with a log link.
     trim
         The shortest regime: a share of the sample, rounded down, or a whole number of rows.
     time
         The column that holds the dates, where the index does not.
+    max_ar
+        The most lags that ``ar="bic"`` tries: by default 12 for monthly data and 4 otherwise.
     nu
         Student-t degrees of freedom to hold fixed. By default they are estimated.
     exposure
@@ -82,30 +83,24 @@ class BreakModel:
         data: Any,
         breaks: Breaks,
         *,
-        ar: int = 0,
+        ar: int | Literal["bic"] = 0,
         family: Literal["normal", "student_t", "poisson"] = "normal",
         trim: float = 0.15,
         time: str | None = None,
+        max_ar: int | None = None,
         nu: float | None = None,
         exposure: str | None = None,
         restrictions: str | Sequence[str] | None = None,
         priors: Priors | None = None,
     ) -> None:
-        check_count("ar", ar, 0)
-        regression = build_regression(formula, data, ar=ar, time=time, exposure=exposure)
-        self._adopt(
-            make_spec(regression, breaks, family=family, trim=trim, nu=nu, priors=priors, restrictions=restrictions)
-        )
+        recipe = Recipe(formula, data, ar, max_ar, family, trim, time, nu, exposure, restrictions, priors)
+        self._analysis = recipe.analysis(breaks)
         warn(*self._analysis.notices)
 
-    def _adopt(self, spec: Spec) -> None:
-        surface, notices = checked_surface(spec)
-        self._analysis = Analysis(surface, (*spec.regression.notices, *notices))
-
     @classmethod
-    def _of(cls, spec: Spec) -> BreakModel:
+    def _of(cls, analysis: Analysis) -> BreakModel:
         model = cls.__new__(cls)
-        model._adopt(spec)
+        model._analysis = analysis
         return model
 
     @property
@@ -121,6 +116,11 @@ class BreakModel:
     def nobs(self) -> int:
         """T, the number of rows left after lags."""
         return self._spec.T
+
+    @property
+    def ar(self) -> int:
+        """The number of lags, as given or chosen."""
+        return self._spec.regression.ar
 
     def _summary(self) -> Summary:
         spec, supports = self._spec, map(self._spec.space.support, range(len(self.date_names)))
@@ -146,12 +146,8 @@ class BreakModel:
         return fit
 
     def _fit(self, dates: Mapping[str, Any] | None) -> BreakFit:
-        analysis = self._analysis
-        if dates is None:
-            optimum, estimate = analysis.optimum, analysis.estimate
-        else:
-            optimum = Optimum(read_dates(self._spec, dates), GIVEN, False)
-            estimate = analysis.surface.estimate(optimum.dates)
+        analysis = self._analysis if dates is None else self._analysis.at(read_dates(self._spec, dates))
+        optimum, estimate = analysis.optimum, analysis.estimate
         doubts = analysis.doubts(estimate)
         if not self._spec.scaled and estimate.fitted.min() < 1e-8:
             doubts.append("A rate is fitted as zero, so its log has no finite estimate. Use sample(), with the priors.")
@@ -282,7 +278,7 @@ class BreakModel:
         with showing(progress):
             normal, student_t = (
                 fiducial.distribution(
-                    self._of(twin)._analysis,
+                    checked_analysis(twin),
                     draws=draws,
                     tune=tune,
                     chains=chains,
@@ -330,4 +326,4 @@ class BreakModel:
 
     def with_response(self, values: Any) -> BreakModel:
         """The same model of other values of the responses, such as those from `simulate`, with its lags rebuilt."""
-        return self._of(self._spec.with_response(read_response(self._spec, values)))
+        return self._of(checked_analysis(self._spec.with_response(read_response(self._spec, values))))

@@ -52,8 +52,8 @@ def save_plot(result: Any, target: Any, kind: str | None = None, **options: Any)
         raise InputError(f"Cannot write a plot to {target}. End its name with .png, .pdf or .svg.") from None
 
 
-def panels(ax: Axes | None, heights: Sequence[float]) -> list[Axes]:
-    """Divide `ax` into stacked panels that share the time axis, with `ax` on top."""
+def panels(ax: Axes | None, heights: Sequence[float], shared: bool = True) -> list[Axes]:
+    """Divide `ax` into stacked panels, by default on one time axis, with `ax` on top."""
     top = axes(ax, sum(heights) + 0.5)
     if len(heights) == 1:
         return [top]
@@ -61,8 +61,11 @@ def panels(ax: Axes | None, heights: Sequence[float]) -> list[Axes]:
         raise InputError("This plot has several panels, so ax must come from plt.subplots or add_subplot.")
     grid = top.get_subplotspec().subgridspec(len(heights), 1, height_ratios=heights)
     top.set_subplotspec(grid[0])
-    stack = [top, *(axes(top.figure.add_subplot(grid[i], sharex=top)) for i in range(1, len(heights)))]
-    for upper in stack[:-1]:
+    stack = [
+        top,
+        *(axes(top.figure.add_subplot(grid[i], sharex=top if shared else None)) for i in range(1, len(heights))),
+    ]
+    for upper in stack[:-1] if shared else ():
         upper.tick_params(labelbottom=False)
     return stack
 
@@ -209,3 +212,39 @@ def plot_stacked(subject: Subject, stacks: Mapping[str, Mapping[str, DateSet]], 
             fontsize="medium",
         )
     return stack[0]
+
+
+def plot_statistic(
+    subject: Subject, name: str, first: int, statistic: np.ndarray, critical: float, ax: Axes | None
+) -> Axes:
+    (top, below), time = panels(ax, [2.4, 1.8]), TimeAxis(subject.calendar)
+    draw_series(top, subject, time)
+    below.plot(time.x[first - 1 : first - 1 + len(statistic)], statistic, color=INK, linewidth=1)
+    below.axhline(critical, color=ACCENT, linestyle="--", linewidth=1, label=f"critical value of {name}")
+    below.set(ylabel="statistic", ylim=(0, None))
+    below.legend(frameon=False, fontsize="small")
+    return top
+
+
+def plot_tests(table: pd.DataFrame, ax: Axes | None) -> Axes:
+    ax, rows = axes(ax, 1 + 0.3 * len(table)), np.arange(len(table))
+    ax.barh(rows, table["statistic"], height=0.6, color=MUTED)
+    ax.plot(table["critical_value"], rows, "|", color=INK, markersize=14, label="critical value")
+    ax.set_yticks(rows, [literal(f"{date}: {what}") for (_, what), date in table["date"].items()])
+    ax.set(xlabel="likelihood ratio", ylim=(len(table) - 0.5, -0.5))
+    ax.legend(frameon=False, fontsize="small")
+    return ax
+
+
+def plot_selection(fit: Any, criteria: pd.DataFrame, ax: Axes | None) -> Axes:
+    top, below = panels(ax, [2.8, 2.0], shared=False)
+    size = top.preferred_size
+    fit.plot(top).preferred_size = size
+    for (name, values), style, marker in zip(criteria.items(), STYLES, "os^", strict=False):
+        above = (values - values.min()).to_numpy()
+        below.plot(above, style, marker=marker, color=INK, markerfacecolor="white", linewidth=0.9, label=name.upper())
+        below.plot(np.argmin(above), 0, marker, color=ACCENT, clip_on=False)
+    below.set_xticks(range(len(criteria)), [",".join(map(str, counts)) for counts in criteria.index])
+    below.set(xlabel=literal(f"breaks in {', '.join(criteria.index.names)}"), ylabel="above its minimum")
+    below.legend(frameon=False, fontsize="small", ncols=3)
+    return top

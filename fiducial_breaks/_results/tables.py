@@ -35,7 +35,8 @@ def describe(spec: Spec) -> str:
     """Everything that a model assumes."""
     regression, family = spec.regression, FAMILIES[spec.family]
     errors = family.title + (f" with {spec.shape:g} degrees of freedom" if spec.shape else "")
-    lags = [f"{plural(regression.ar, 'lag')}"] * bool(regression.ar)
+    how = f" ({regression.lag_choice})" * bool(regression.lag_choice)
+    lags = [plural(regression.ar, "lag") + how] * bool(regression.ar or how)
     exposure = ["an exposure"] * (regression.exposure is not None)
     breaks = "; ".join(f"{key.count} in {key.name}" for key in spec.keys)
     lines = [

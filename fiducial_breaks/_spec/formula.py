@@ -46,6 +46,7 @@ class Regression:
     presample: np.ndarray  # (longest lag, n): the responses just before the sample
     exposure: np.ndarray | None  # (T,)
     notices: tuple[str, ...]
+    lag_choice: str = ""  # how `ar` was chosen, if it was
 
     @functools.cached_property
     def lag_weights(self) -> np.ndarray:
@@ -66,8 +67,9 @@ class Regression:
                 X[:, c] = sum(w * history[L - lag : -lag, e] for lag, e, w in regressor.lags)
         return X
 
-    def with_response(self, y: np.ndarray) -> Regression:
-        return replace(self, y=y, X=self.regressors_for(y), notices=())
+    def with_response(self, y: np.ndarray, lags: bool) -> Regression:
+        """With other responses and, if `lags`, with their lags rebuilt."""
+        return replace(self, y=y, X=self.regressors_for(y) if lags else self.X, notices=())
 
     def name(self, c: int) -> str:
         """Regressor c's name, with its equation in a system."""

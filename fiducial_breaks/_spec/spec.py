@@ -154,10 +154,10 @@ class Spec:
         """Whether the regimes share no parameter at all."""
         return self.pure and all(key.variance or not self.scaled for key in self.keys)
 
-    def with_response(self, y: np.ndarray) -> Spec:
+    def with_response(self, y: np.ndarray, lags: bool = True) -> Spec:
         """The same model of other values of the responses. What was worked out about its structure is kept."""
         other = copy.copy(self)
-        object.__setattr__(other, "regression", self.regression.with_response(y))
+        object.__setattr__(other, "regression", self.regression.with_response(y, lags))
         return other
 
     def with_keys(self, keys: Sequence[Key]) -> Spec:

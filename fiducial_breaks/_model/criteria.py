@@ -1,0 +1,40 @@
+"""Information criteria of a fitted break model, each on the scale of minus twice the log-likelihood."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from fiducial_breaks._methods.analysis import Analysis
+
+CRITERIA = ("bic", "lwz", "kt")
+
+
+def criteria(analysis: Analysis) -> dict[str, float]:
+    """Schwarz's criterion, that of Liu, Wu and Zidek (1997), and that of Kurozumi and Tuvaandorj (2011)."""
+    spec, estimate = analysis.spec, analysis.estimate
+    T, D, deviance = spec.T, len(spec.space), -2 * estimate.loglik
+    moments = spec.scaled * spec.n * (spec.n + 1) // 2
+    others = moments + (analysis.surface.family.shaped and spec.shape is None)  # present without breaks too
+    count = len(analysis.surface.work.free) + D + moments * (len(spec.variance_regimes) - 1)
+    shrunk = -spec.n * T * math.log(max(1 - count / (spec.n * T), 1e-12)) * spec.scaled
+    edges = spec.space.edges(estimate.dates)
+    lengths = sum(math.log(edges[p.stop] - edges[p.start]) for p in spec.coefficients)
+    return {
+        "loglik": estimate.loglik,
+        "bic": deviance + (count + others) * math.log(T),
+        "lwz": deviance + shrunk + count * 0.299 * math.log(T) ** 2.1,
+        "kt": _own_variances(analysis) + lengths + 2 * D * math.log(T),
+    }
+
+
+def _own_variances(analysis: Analysis) -> float:
+    """Kurozumi and Tuvaandorj's deviance: where all coefficients break, each regime has its own variance."""
+    spec, estimate = analysis.spec, analysis.estimate
+    if not (analysis.surface.gaussian and spec.pure) or spec.h <= len(spec.regression.equation(0)) + spec.n:
+        return -2 * estimate.loglik
+    pieces = np.split(estimate.residuals, estimate.dates)
+    floor = 1e-32 * np.diag(analysis.surface.scaling.unit**2)
+    logs = sum(len(u) * np.linalg.slogdet(u.T @ u / len(u) + floor)[1] for u in pieces)
+    return float(logs + spec.T * spec.n * (1 + math.log(2 * math.pi)))

@@ -1,0 +1,62 @@
+"""A table of hypothesis tests."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from fiducial_breaks._results.display import Block, Result, warning_blocks
+from fiducial_breaks._results.tables import Subject
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class BreakTests(Result):
+    """Tests with their statistics, critical values and p-values; `to_frame` gives the table.
+
+    Attributes
+    ----------
+    verdict : str
+        The conclusion, in a sentence.
+    warnings : tuple of str
+        The notices that were raised.
+    """
+
+    def __init__(
+        self,
+        subject: Subject,
+        table: pd.DataFrame,
+        verdict: str,
+        notes: Sequence[str],
+        warnings: Sequence[str],
+        curve: tuple[str, int, np.ndarray, float] | None = None,
+    ) -> None:
+        self._subject, self._frame, self._notes, self._curve = subject, table, notes, curve
+        self.verdict, self.warnings = verdict, tuple(warnings)
+
+    def to_frame(self) -> pd.DataFrame:
+        """One row per test, with its ``statistic``, ``critical_value`` and ``p_value``."""
+        return self._frame.copy()
+
+    def _blocks(self) -> list[Block]:
+        return [
+            self._subject.description,
+            self.verdict,
+            self._frame,
+            " ".join(self._notes),
+            *warning_blocks(self.warnings),
+        ]
+
+    def _record(self) -> dict[str, Any]:
+        rest = {"tests": self._frame.reset_index(), "notes": self._notes, "warnings": self.warnings}
+        return {"model": self._subject.description, "verdict": self.verdict, **rest}
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Draw the statistic by date with its critical value; for tests at known dates, each statistic with its own."""
+        from fiducial_breaks._results.plots import plot_statistic, plot_tests
+
+        return plot_tests(self._frame, ax) if self._curve is None else plot_statistic(self._subject, *self._curve, ax)

@@ -1,0 +1,1 @@
+"""Is there a break, of what kind, and how many?"""

@@ -1,0 +1,108 @@
+"""Which parameters changed at a date? The likelihood-ratio tests of Eo and Morley (2014), section 4."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Literal
+
+import pandas as pd
+from scipy.special import chdtrc, chdtri
+
+from fiducial_breaks._effort import showing
+from fiducial_breaks._errors import InputError, Seed, listing
+from fiducial_breaks._likelihood.surface import Surface
+from fiducial_breaks._methods.analysis import Analysis
+from fiducial_breaks._model import BreakModel
+from fiducial_breaks._results.display import percent
+from fiducial_breaks._results.tests import BreakTests
+from fiducial_breaks._selection.statistics import Options, Verdict, against_draws, null_draws
+from fiducial_breaks._spec.dates import Dates
+from fiducial_breaks._spec.keys import Key
+from fiducial_breaks._spec.priors import Priors
+from fiducial_breaks._spec.spec import Spec
+
+
+def change_tests(
+    model: BreakModel,
+    *,
+    level: float = 0.95,
+    replications: int | None = None,
+    errors: Literal["parametric", "resample", "wild"] | None = None,
+    random_seed: Seed = None,
+    n_jobs: int = 1,
+    progress: bool | None = None,
+) -> BreakTests:
+    """Test, at each estimated date, which of the parameters that may change there did change.
+
+    Each row holds one term, the lags, all coefficients or the variance equal across one date, and compares the
+    likelihoods. The dates are taken as known, which is sound where something else clearly changes at the date.
+    P-values are chi-square, or with `replications` from a bootstrap of the restricted model.
+    """
+    if not isinstance(model, BreakModel) or not model.date_names:
+        raise InputError("change_tests needs a BreakModel with at least one break.")
+    analysis, spec = model._analysis, model._spec
+    options = Options(level, "iid", False, replications, errors, random_seed, n_jobs)
+    options.check(spec)
+    rows, sentences = {}, []
+    with showing(progress):
+        for j, name in enumerate(spec.date_names):
+            date, changed = spec.calendar.text(analysis.optimum.dates[j] - 1), []
+            for what, null, dates, df in _nulls(spec, analysis.optimum.dates, j):
+                verdict = _test(analysis, Analysis(Surface(null)).at(dates), df, options)
+                rows[name, what] = {"date": date, "df": df, **verdict._asdict()}
+                changed += [what] * (verdict.p_value <= 1 - level + 1e-12)
+            sentences.append(f"at {date} in {listing(changed) or 'nothing'}")
+    table = pd.DataFrame(rows.values(), index=pd.MultiIndex.from_tuples(rows, names=["break", "parameters"]))
+    verdict_text = f"At {percent(1 - level)}, the change is significant {'; '.join(sentences)}."
+    note = "The dates are taken as known. Where only the tested parameters change, the p-value is too small."
+    return BreakTests(analysis.subject, table, verdict_text, [note], [])
+
+
+def _test(full: Analysis, null: Analysis, df: int, options: Options) -> Verdict:
+    def ratio(wide: Surface, narrow: Surface) -> float:
+        return max(
+            2 * (wide.value(full.optimum.dates) + wide.constant - narrow.value(null.optimum.dates) - narrow.constant),
+            0.0,
+        )
+
+    statistic = ratio(full.surface, null.surface)
+    if options.replications is None:
+        return Verdict(statistic, float(chdtri(df, 1 - options.level)), float(chdtrc(df, statistic)))
+    return against_draws(
+        statistic, null_draws(null, options, lambda move: ratio(move(full.surface), move(null.surface))), options.level
+    )
+
+
+def _nulls(spec: Spec, dates: Dates, j: int) -> Iterator[tuple[str, Spec, Dates, int]]:
+    """For each group of parameters: the model in which it does not change at date j, its dates, and the df."""
+    regression, names, spec = spec.regression, spec.coefficient_names, replace(spec, priors=Priors(), barred={})
+    groups: dict[str, list[str]] = {}
+    for i, p in enumerate(spec.coefficients):
+        if p.start == j:
+            regressor = regression.regressors[p.regressor]
+            prefix = f"{regression.responses[regressor.equation]} ~ " * (spec.n > 1)
+            groups.setdefault(prefix + ("ar" if regressor.lags else regressor.term), []).append(
+                f"{names[i]} = {names[i - 1]}"
+            )
+    if len(groups) > 1:
+        groups["coefficients"] = [rule for rules in groups.values() for rule in rules]
+    for what, rules in groups.items():
+        try:
+            null = replace(spec, restriction_text=[*spec.restrictions.text, *rules])
+            df = len(null.restrictions.matrix) - len(spec.restrictions.matrix)
+        except InputError:  # the model's own restrictions force this change
+            continue
+        if df:
+            yield what, null, dates, df
+    if (key := spec.key_of(j)).variance:
+        k, own = spec.space.key[j], spec.space.of_key(spec.space.key[j])
+        rest = [replace(key, variance=False)] * bool(key.regressors)
+        keys = [
+            *spec.keys[:k],
+            *rest,
+            *spec.keys[k + 1 :],
+            *[Key("variance", key.count - 1, variance=True)] * (key.count > 1),
+        ]
+        kept = [date for i, date in enumerate(dates) if rest or i not in own] + [dates[i] for i in own if i != j]
+        yield "variance", replace(spec, keys=tuple(keys)), tuple(kept), spec.n * (spec.n + 1) // 2

@@ -1,0 +1,75 @@
+"""One regression with any numbers of breaks in some keys."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Sequence
+from dataclasses import replace
+
+from fiducial_breaks._errors import InputError, check_count, plural
+from fiducial_breaks._likelihood.optimum import Optimum
+from fiducial_breaks._likelihood.partitions import BestPartitions
+from fiducial_breaks._likelihood.segments import best_fit_segments
+from fiducial_breaks._methods.analysis import Analysis
+from fiducial_breaks._model.setup import checked_analysis
+from fiducial_breaks._spec.keys import KeyName, check_disjoint, parse_key
+from fiducial_breaks._spec.spec import Spec
+
+Counts = tuple[int, ...]
+
+
+class Ladder:
+    """`base` has no breaks. `most[k]` is how many the sample has room for in key k, up to `max_breaks`."""
+
+    def __init__(self, base: Spec, on: KeyName | list[KeyName], max_breaks: int) -> None:
+        check_count("max_breaks", max_breaks, 1)
+        names: Sequence[KeyName] = on if isinstance(on, list) else [on]
+        if not names:
+            raise InputError('on must name at least one break key, such as "coefficients".')
+        self.base, self.keys = base, [parse_key(name, base.regression, base.scaled) for name in names]
+        check_disjoint([replace(key, count=1) for key in self.keys], base.regression)
+        self.none: Counts = (0,) * len(self.keys)
+        self.notices: list[str] = []
+        self._rungs: dict[Counts, Analysis] = {}
+        self.most = [self._room(k, max_breaks) for k in range(len(self.keys))]
+
+    def _room(self, k: int, wanted: int) -> int:
+        key, T, h = self.keys[k], self.base.T, self.base.h
+        self._checked(self.only(k, 1))
+        most, reason = min(wanted, T // h - 1), f"no more regimes of at least {plural(h, 'row')} fit in {T}"
+        try:
+            self._checked(self.only(k, most))
+        except InputError as error:  # a middle regime can be degenerate where the outer ones are not
+            most, reason = 1, f"more cannot be estimated. {str(error).removesuffix('.')}"
+        if most < wanted:
+            self.notices.append(f"max_breaks was lowered from {wanted} to {most} for {key.name}: {reason}.")
+        return most
+
+    def only(self, k: int, count: int) -> Counts:
+        return self.more(self.none, k, count)
+
+    def more(self, counts: Counts, k: int, extra: int = 1) -> Counts:
+        return (*counts[:k], counts[k] + extra, *counts[k + 1 :])
+
+    def _checked(self, counts: Counts) -> Analysis:
+        if counts not in self._rungs:
+            keys = [replace(key, count=count) for key, count in zip(self.keys, counts, strict=True)]
+            self._rungs[counts] = checked_analysis(self.base.with_keys(keys))
+        return self._rungs[counts]
+
+    @functools.cached_property
+    def partitions(self) -> BestPartitions | None:
+        """Where dynamic programming applies, one table serves every number of breaks."""
+        surface = self._checked(self.only(0, self.most[0])).surface
+        segments = best_fit_segments(surface) if len(self.keys) == 1 else None
+        return None if segments is None else BestPartitions(segments, surface.problem.log_weights, self.base.h)
+
+    def __getitem__(self, counts: Counts) -> Analysis:
+        return self._checked(counts)
+
+    def fitted(self, counts: Counts) -> Analysis:
+        """The model, for a caller that wants its best dates."""
+        analysis = self[counts]
+        if sum(counts) > 1 and self.partitions is not None:
+            analysis.optimum = Optimum(self.partitions.dates(counts[0]), "dynamic programming", True)
+        return analysis
