@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-slow lint bench
+.PHONY: demo test test-slow lint bench replicate
 
 demo: $(VENV)/.base
 	$(BIN)/fiducial-breaks date "growth(gdp) ~ 1" --example us_gdp --end 2019Q4 --ar 1 --breaks variance \
@@ -23,6 +23,10 @@ lint: $(VENV)/.lint
 
 bench: $(VENV)/.base
 	$(BIN)/python -m benchmarks
+
+# VINTAGES names a folder with the papers' own data; without one the applications use the shipped example.
+replicate: $(VENV)/.base
+	$(BIN)/python -m replication $(if $(VINTAGES),--vintages "$(VINTAGES)")
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(0 if sys.version_info >= (3, 11) else "Python 3.11 or later is needed: make PYTHON=python3.12")'

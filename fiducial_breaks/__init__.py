@@ -5,7 +5,7 @@ from __future__ import annotations
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from fiducial_breaks import datasets
+from fiducial_breaks import datasets, studies
 from fiducial_breaks._effort import set_limits
 from fiducial_breaks._errors import BreakWarning, InputError
 from fiducial_breaks._io.table import read_table
@@ -23,6 +23,7 @@ from fiducial_breaks._selection.select import select_breaks
 from fiducial_breaks._selection.stability import stability_tests
 from fiducial_breaks._spec.priors import Priors
 from fiducial_breaks._version import __version__
+from fiducial_breaks.studies._scan import scan
 
 if TYPE_CHECKING:
     from fiducial_breaks._sampling.draws import from_draws
@@ -48,9 +49,11 @@ __all__ = [
     "expected_length",
     "from_draws",
     "read_table",
+    "scan",
     "select_breaks",
     "set_limits",
     "stability_tests",
+    "studies",
 ]
 
 _ON_DEMAND = {

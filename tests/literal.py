@@ -22,9 +22,9 @@ def long_run(v, vcov):
     rho = np.array([np.clip(x[1:] @ x[:-1] / (x[:-1] @ x[:-1]), -0.99, 0.99) for x in e.T])
     sigma2 = ((e[1:] - rho * e[:-1]) ** 2).mean(axis=0)
     alpha = np.sum(4 * rho**2 * sigma2**2 / (1 - rho) ** 8) / np.sum(sigma2**2 / (1 - rho) ** 4)
-    bandwidth, J = 1.3221 * (alpha * len(e)) ** 0.2, e.T @ e / T
+    bandwidth, J = 1.3221 * (alpha * len(e)) ** 0.2, e.T @ e / max(T - 1 - k, 1)
     for j in range(1, len(e)):
-        x, gamma = j / bandwidth, e[j:].T @ e[:-j] / T
+        x, gamma = j / bandwidth, e[j:].T @ e[:-j] / max(T - 1 - k, 1)
         z = 6 * np.pi * x / 5
         J += 25 / (12 * np.pi**2 * x**2) * (np.sin(z) / z - np.cos(z)) * (gamma + gamma.T)
     D = np.diag(size) @ np.linalg.inv(np.eye(k) - A)

@@ -113,3 +113,25 @@ def test_breaks_auto(run, end, expected):
 def test_other_methods(run):
     assert "1895-1902" in run("date", "flow ~ 1", "--example", "nile", "--method", "bai")[1]
     assert "yamamoto" in run("date", "flow ~ 1", "--example", "nile", "--method", "all", "--replications", 39)[1]
+
+
+def test_study(run, tmp_path):
+    options = ["--replications", 20, "--random-seed", 1, "--method", "ilr"]
+    status, out, _ = run("study", "em14_mean", "--set", "T=50,80", *options, "--json", "--plot", tmp_path / "a.png")
+    expected = fb.studies.run(fb.studies.design("em14_mean", T=[50, 80]), "ilr", replications=20, random_seed=1)
+    assert (status, [row["length"] for row in json.loads(out)["rows"]]) == (
+        0,
+        expected["length"].values.ravel().tolist(),
+    )
+    assert "fitted model" in run("study", "flow ~ 1", "--example", "nile", *options)[1]
+    assert "dlr_6" in run("study", "list")[1]
+
+
+def test_scan(run, tmp_path, gdp):
+    gdp.rename(columns={"consumption": "=1+1"}).to_csv(tmp_path / "in.csv")
+    status, out, _ = run(
+        "scan", "growth(y) ~ 1", tmp_path / "in.csv", "--ar", 1, "--breaks", "variance", "--csv", tmp_path / "out.csv"
+    )
+    assert status == 0
+    assert "1982Q1-1984Q4" in out
+    assert "\n'=1+1,variance" in (tmp_path / "out.csv").read_text()

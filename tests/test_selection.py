@@ -133,7 +133,7 @@ def test_hac_statistics_for_the_mean(pooled):
 
     def statistic(dates):
         parts = np.split(y, dates)
-        u = [(part - part.mean()) * len(part) / (len(part) - 1) for part in parts]
+        u = [part - part.mean() for part in parts]
         V = np.diag([literal.long_run(np.concatenate(u) if pooled else own, "hac").item() / len(own) for own in u])
         R, means = np.diff(np.eye(len(parts)), axis=0), [part.mean() for part in parts]
         return R @ means @ np.linalg.solve(R @ V @ R.T, R @ means)

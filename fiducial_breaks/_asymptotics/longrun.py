@@ -21,7 +21,8 @@ def hac(v: np.ndarray, rows: np.ndarray) -> np.ndarray:
     """Long-run covariances, (B, k, k), of B series with mean zero: series b is the first `rows[b]` rows of v[b].
 
     The kernel is the quadratic-spectral one with the AR(1) bandwidth of Andrews (1991), after the VAR(1) prewhitening
-    of Andrews and Monahan (1992). Columns are scaled to a mean square of one first, so their units do not matter.
+    of Andrews and Monahan (1992). As in Andrews, the sums are divided by the rows that prewhitening leaves, less k.
+    Columns are scaled to a mean square of one first, so their units do not matter.
     """
     _, T, k = v.shape
     inside = (np.arange(T) < rows[:, None])[:, :, None]
@@ -43,7 +44,7 @@ def hac(v: np.ndarray, rows: np.ndarray) -> np.ndarray:
     window[:, 0] /= 2
     window[:, -1] /= 2 - padded % 2
     spectrum = fft.rfft(e, padded, axis=1)
-    white = ((spectrum * window[:, :, None]).mT @ spectrum.conj()).real / rows[:, None, None]
+    white = ((spectrum * window[:, :, None]).mT @ spectrum.conj()).real / np.maximum(rows - 1 - k, 1)[:, None, None]
     colour = np.linalg.inv(np.eye(k) - A) * size[:, None]
     return colour.mT @ white @ colour
 
@@ -59,4 +60,4 @@ def _bandwidth(e: np.ndarray, rows: np.ndarray) -> np.ndarray:
 
 def _quadratic_spectral(x: np.ndarray) -> np.ndarray:
     z = 1.2 * np.pi * x
-    return 3 * (np.sin(z) / z - np.cos(z)) / z**2
+    return 3 * (np.sin(z) / z - np.cos(z)) / (z * z)

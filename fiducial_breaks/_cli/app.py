@@ -11,12 +11,13 @@ import typer
 from fiducial_breaks._cli.date import date
 from fiducial_breaks._cli.options import tell
 from fiducial_breaks._cli.select import select
+from fiducial_breaks._cli.study import scan, study
 from fiducial_breaks._errors import BreakWarning, InputError
 from fiducial_breaks._version import __version__
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
-app.command()(date)
-app.command()(select)
+for _command in (date, select, study, scan):
+    app.command()(_command)
 
 
 def _print_version(wanted: bool) -> None:

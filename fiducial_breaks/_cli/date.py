@@ -56,9 +56,9 @@ def date(
     if method == "fiducial" or not model.date_names:
         found = model.fiducial(**options)
         print(to_json(found._record(level)) if json else found.summary(level))
-        o.write_plot(found, plot, level=level)
+        o.write_plot(lambda ax: found.plot(ax, level=level), plot)
         return
     options |= {} if replications is None else {"replications": replications}
     sets = model.compare(level=level, **options) if method == "all" else model.confidence_sets(method, level, **options)
     print(sets.to_json() if json else sets.summary())
-    o.write_plot(sets, plot)
+    o.write_plot(sets.plot, plot)

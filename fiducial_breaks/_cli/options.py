@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import sys
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -11,8 +12,9 @@ from typer import Argument, Option
 
 from fiducial_breaks import datasets
 from fiducial_breaks._errors import InputError, listing, plural
+from fiducial_breaks._io.atomic import replacing
 from fiducial_breaks._io.table import read_table
-from fiducial_breaks._results.display import Result, printable
+from fiducial_breaks._results.display import printable, to_csv
 from fiducial_breaks._spec.calendar import Calendar
 
 Formula = Annotated[str, Argument(help='Such as "growth(gdp) ~ 1".', show_default=False)]
@@ -38,6 +40,7 @@ Replications = Annotated[int | None, Option(help="Replications of a bootstrap or
 RandomSeed = Annotated[int | None, Option(help="Makes random results reproducible.")]
 Progress = Annotated[bool | None, Option("--progress/--no-progress", help="By default only long work shows progress.")]
 Json = Annotated[bool, Option("--json", help="Print JSON instead of text.")]
+Csv = Annotated[Path | None, Option(help="Write the table to this CSV file.")]
 Plot = Annotated[Path | None, Option(help="Write the plot to this .png, .pdf or .svg file.")]
 
 
@@ -106,9 +109,26 @@ def check_writable(*paths: Path | None) -> None:
             raise InputError(f"Cannot write {path}. Name a file in a folder that exists.")
 
 
-def write_plot(result: Result, path: Path | None, **options: Any) -> None:
+def pairs(flag: str, given: list[str] | None) -> dict[str, str]:
+    found = {}
+    for text in given or []:
+        name, equals, value = text.partition("=")
+        if not equals or name.strip() in found:
+            raise InputError(f"{flag} takes NAME=VALUE, with each name once. Got {text!r}.")
+        found[name.strip()] = value.strip()
+    return found
+
+
+def write_csv(table: pd.DataFrame, path: Path | None) -> None:
+    if path is not None:
+        with replacing(path) as partial:
+            partial.write_text(to_csv(table), encoding="utf-8")
+        tell(f"Wrote {path}.")
+
+
+def write_plot(draw: Callable[[Any], Any], path: Path | None) -> None:
     if path is not None:
         from fiducial_breaks._results.plots import save_plot
 
-        save_plot(result, path, **options)
+        save_plot(draw, path)
         tell(f"Wrote {path}.")

@@ -46,4 +46,4 @@ def select(
         **o.model_options(ar, family, trim, exposure),
     )
     print(selection.to_json() if json else selection.summary())
-    o.write_plot(selection, plot)
+    o.write_plot(selection.plot, plot)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import inspect
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -24,10 +25,15 @@ class Method:
     assumptions: str
     obstacles: tuple[Obstacle, ...] = ()
 
-    @property
+    @functools.cached_property
     def defaults(self) -> dict[str, Any]:
         parameters = inspect.signature(self.run).parameters.values()
         return {p.name: p.default for p in parameters if p.kind is p.KEYWORD_ONLY}
+
+    @property
+    def simulates(self) -> bool:
+        """Whether it runs many replications of its own by default."""
+        return self.defaults.get("replications", 0) is None
 
     def obstacle(self, spec: Spec) -> str | None:
         return next((reason for check in self.obstacles if (reason := check(spec))), None)

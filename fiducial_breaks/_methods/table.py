@@ -49,7 +49,7 @@ _ERRORS = {
 }
 
 
-def run_method(analysis: Analysis, name: str, level: float, options: dict[str, Any]) -> DateSets:
+def run_method(analysis: Analysis, name: str, level: float, options: dict[str, Any], diagnose: bool = True) -> DateSets:
     check_choice("method", name, METHODS)
     check_level(level)
     method, spec = METHODS[name], analysis.spec
@@ -62,6 +62,8 @@ def run_method(analysis: Analysis, name: str, level: float, options: dict[str, A
     found = method.run(analysis, level, **{option: options[option] for option in options if option in method.defaults})
     if isinstance(found, DateSets):
         return found
+    if not diagnose:
+        return DateSets(analysis.subject, found)
     doubts = analysis.doubts(analysis.estimate) + (simulation_doubts(spec) if name.startswith("bootstrap") else [])
     if not spec.measure.flat:
         doubts.append("Only the method fiducial uses the priors; the other methods' sets rest on the likelihood alone.")

@@ -20,6 +20,8 @@ from fiducial_breaks._spec.keys import Breaks, parse_breaks
 from fiducial_breaks._spec.priors import Priors
 from fiducial_breaks._spec.spec import Spec, check_changes, check_sizes, shortest_regime
 
+MODEL_OPTIONS = ("ar", "max_ar", "family", "trim", "time", "nu", "exposure")  # those that do not refer to regimes
+
 
 @dataclass(frozen=True, eq=False)
 class Recipe:
@@ -40,10 +42,9 @@ class Recipe:
     @classmethod
     def without_breaks(cls, formula: str | Sequence[str], data: Any, options: Mapping[str, Any]) -> Recipe:
         """For callers that vary the breaks, and so cannot take what refers to regimes."""
-        known = ("ar", "max_ar", "family", "trim", "time", "nu", "exposure")
         for name in options:
-            if name not in known:
-                raise unknown("option", name, known)
+            if name not in MODEL_OPTIONS:
+                raise unknown("option", name, MODEL_OPTIONS)
         return cls(formula, data, **options)
 
     def regression(self, ar: int, skip: int = 0) -> Regression:

@@ -123,6 +123,15 @@ def plain(value: Any) -> Any:
     return label_text(value) if isinstance(value, pd.Period | datetime.date) else str(value)
 
 
+def to_csv(table: pd.DataFrame) -> str:
+    """CSV in which text that a spreadsheet would run as a formula is marked as text by an apostrophe."""
+
+    def inert(value: Any) -> Any:
+        return f"'{value}" if isinstance(value, str) and re.match(r"\s*[=+\-@]|[\t\r]", value) else value
+
+    return table.astype(object).map(inert).rename(columns=inert).to_csv(index=False, lineterminator="\n")
+
+
 def to_json(record: Mapping[str, Any]) -> str:
     return json.dumps(plain(record), indent=2)
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import matplotlib.dates as mdates
@@ -41,10 +41,10 @@ def axes(ax: Axes | None, height: float = 3.5) -> Axes:
     return ax
 
 
-def save_plot(result: Any, target: Any, kind: str | None = None, **options: Any) -> None:
-    """Write a result's plot to a file, without a window."""
+def save_plot(draw: Callable[[Axes], Axes], target: Any, kind: str | None = None) -> None:
+    """Write a plot to a file, without a window."""
     figure = Figure(layout="constrained")
-    result.plot(figure.add_subplot(), **options)
+    draw(figure.add_subplot())
     figure.set_size_inches(*figure.axes[0].preferred_size)
     try:
         figure.savefig(target, dpi=150, format=kind)
@@ -248,3 +248,26 @@ def plot_selection(fit: Any, criteria: pd.DataFrame, ax: Axes | None) -> Axes:
     below.set(xlabel=literal(f"breaks in {', '.join(criteria.index.names)}"), ylabel="above its minimum")
     below.legend(frameon=False, fontsize="small", ncols=3)
     return top
+
+
+def plot_lines(
+    lines: Mapping[str, tuple[Any, Any, Any]], x: str, y: str, marks: Sequence[float], ax: Axes | None
+) -> Axes:
+    """Lines (x, y, error bars or None), told apart by dashes and markers, with a rule at each of `marks`."""
+    ax = axes(ax, 4.0)
+    for i, (label, (xs, ys, bars)) in enumerate(lines.items()):
+        style = {"linestyle": STYLES[i % 4], "color": (INK, ACCENT, "#808080")[i % 3], "linewidth": 1.1}
+        marker = {} if bars is None else {"marker": "os^vDPX"[i % 7], "markersize": 4.5, "elinewidth": 0.6}
+        ax.errorbar(
+            np.asarray(xs),
+            np.asarray(ys),
+            None if bars is None else np.asarray(bars),
+            label=literal(label),
+            **style,
+            **marker,
+        )
+    for mark in marks:
+        ax.axhline(mark, color=MUTED, linewidth=0.8, zorder=0)
+    ax.set(xlabel=literal(x), ylabel=y)
+    ax.legend(frameon=False, fontsize="small", loc="center left", bbox_to_anchor=(1, 0.5))
+    return ax

@@ -59,10 +59,9 @@ def _block(
         R = np.array([[unit[i] - unit[i - 1] * (not p.kinked) for i, p in own if p.start == j] for j in tested])
         solver = np.linalg.solve(X @ X.mT + 1e-12 * T * unit, X)
         u = residuals - np.einsum("bp,bpt->bt", solver @ residuals, X)
-        # MacKinnon and White's (1985) HC3: the shortest regimes are short enough for leverage to matter.
-        inflated = (
-            u * np.sqrt(T / (T - len(unit))) if vcov == "iid" else u / np.maximum(1 - np.sum(solver * X, axis=1), 0.01)
-        )
+        inflated = u * np.sqrt(T / (T - len(unit))) if vcov == "iid" else u  # `hac` has a correction of its own
+        if vcov == "hetero":  # MacKinnon and White's (1985) HC3: the shortest regimes are short enough for it to matter
+            inflated = u / np.maximum(1 - np.sum(solver * X, axis=1), 0.01)
         G = R[None] @ solver[:, None]  # (B, tested, k, T)
         changes.append(G @ residuals)
         scores.append(

@@ -14,9 +14,10 @@ from formulaic import Formula
 from formulaic.errors import FormulaicError
 from formulaic.transforms import TRANSFORMS
 
-from fiducial_breaks._errors import InputError, listing, plural, unknown
+from fiducial_breaks._errors import InputError, unknown
 from fiducial_breaks._spec import syntax
 from fiducial_breaks._spec.calendar import Calendar
+from fiducial_breaks._spec.columns import Columns
 from fiducial_breaks._spec.frames import calendar_frame
 from fiducial_breaks._spec.transforms import formula_functions
 
@@ -91,19 +92,22 @@ def build_regression(
     `skip` leaves room for that many lags, so that several lag orders can share one sample.
     """
     equations = syntax.equations(formula)
-    responses = [response for response, _ in equations]
-    read = _variables(responses, [rhs for _, rhs in equations])
+    responses, read = [response for response, _ in equations], variables(formula)
     frame, calendar = calendar_frame(data, time, unnamed=read[0] if read else "y")
     if exposure is not None and (not isinstance(exposure, str) or exposure not in frame.columns):
         raise unknown("exposure column", exposure if isinstance(exposure, str) else "(an array)", frame.columns)
-    table = _Table(frame, calendar, [*read, *filter(None, [exposure])])
-    arrays = table.evaluate(equations, ar, skip, exposure)
+    for name in read:
+        if name not in frame.columns and name != "trend" and not isinstance(TRANSFORMS.get(name), type):
+            raise unknown("column", name, frame.columns)
+    table = Columns({name: frame[name] for name in (*read, exposure) if name and name in frame.columns}, calendar, [])
+    trend, wanted = "trend" in read and "trend" not in frame.columns, (equations, ar, skip, exposure)
+    arrays = _Evaluator(table, trend).arrays(*wanted)
     if not arrays.complete.any() and table.missing.any():
         table = table.stripped()  # a transform such as scale(x) spreads one missing value over the whole column
-        arrays = table.evaluate(equations, ar, skip, exposure)
+        arrays = _Evaluator(table, trend).arrays(*wanted)
     start, stop = table.sample(arrays.complete, ar)
-    if start and table.uses_trend:
-        arrays = table.evaluate(equations, ar, skip, exposure, origin=start)
+    if start and trend:
+        arrays = _Evaluator(table, trend, origin=start).arrays(*wanted)
     depth = max((lag for regressor in arrays.regressors for lag, _, _ in regressor.lags), default=0)
     return Regression(
         formula=formula if isinstance(formula, str) else "; ".join(formula),
@@ -136,7 +140,9 @@ def _codes(term: Any) -> list[str]:
     return [wrap[f.eval_method.value].format(f.expr) for f in term.factors if f.eval_method.value in wrap]
 
 
-def _variables(responses: list[str], sides: list[str]) -> list[str]:
+def variables(formula: str | Sequence[str]) -> list[str]:
+    """The names that a formula reads, the responses' first."""
+    responses, sides = zip(*syntax.equations(formula), strict=True)
     names = []
     for code in [*responses, *(code for rhs in sides for term in _terms(rhs) for code in _codes(term))]:
         try:
@@ -157,37 +163,18 @@ class _Arrays:
     complete: np.ndarray
 
 
-class _Table:
-    """The columns that a formula reads."""
+class _Evaluator:
+    """Evaluates a formula on every row, with NaN where a lag or a value is missing. `trend` is 1 in row `origin`."""
 
-    def __init__(self, frame: pd.DataFrame, calendar: Calendar, names: list[str]) -> None:
-        self.calendar, self.names = calendar, names
-        self.notices: list[str] = []
-        self.uses_trend = "trend" in names and "trend" not in frame.columns
-        for name in names:
-            if name not in frame.columns and name != "trend" and not isinstance(TRANSFORMS.get(name), type):
-                raise unknown("column", name, frame.columns)
-        columns = {name: _clean(frame[name], calendar) for name in names if name in frame.columns}
-        self.frame = pd.DataFrame(columns, index=frame.index, copy=False)
-        self.missing = self.frame.isna().to_numpy().any(axis=1)
+    def __init__(self, columns: Columns, trend: bool, origin: int = 0) -> None:
+        self.columns, self.values = columns, dict(columns.values)
+        if trend:
+            self.values["trend"] = np.arange(1.0, len(columns.calendar) + 1) - origin
 
-    def stripped(self) -> _Table:
-        """The table without its leading and trailing incomplete rows."""
-        start, stop = self.sample(~self.missing, 0)
-        table = _Table(self.frame.iloc[start:stop].reset_index(drop=True), self.calendar.cut(start, stop), self.names)
-        table.notices = self.notices
-        return table
-
-    def evaluate(
-        self, equations: list[tuple[str, str]], ar: int, skip: int, exposure: str | None, origin: int = 0
-    ) -> _Arrays:
-        """The arrays for every row, with NaN where a lag or a value is missing. `trend` is 1 in row `origin`."""
-        frame = self.frame
-        if self.uses_trend:
-            frame = frame.assign(trend=np.arange(1.0, len(frame) + 1) - origin)
+    def arrays(self, equations: list[tuple[str, str]], ar: int, skip: int, exposure: str | None) -> _Arrays:
         responses = [response for response, _ in equations]
-        y = np.column_stack([self._response(frame, response) for response in responses])
-        sides = {rhs: self._side(frame, rhs, responses) for rhs in dict.fromkeys(rhs for _, rhs in equations)}
+        y = np.column_stack([self._response(response) for response in responses])
+        sides = {rhs: self._side(rhs, responses) for rhs in dict.fromkeys(rhs for _, rhs in equations)}
         lags = [(lag, e) for lag in range(1, min(ar, len(y)) + 1) for e in range(len(responses))]
         regressors, columns = [], []
         for e, (_, rhs) in enumerate(equations):
@@ -199,74 +186,45 @@ class _Table:
                 regressors.append(Regressor(name, name, e, ((lag, source, 1.0),)))
                 columns.append(np.concatenate([np.full(lag, np.nan), y[:-lag, source]]))
         X = np.array(columns).reshape(len(columns), len(y)).T
-        size = None if exposure is None else self._response(frame, f"`{exposure}`")
+        size = None if exposure is None else self._response(f"`{exposure}`")
         complete = np.isfinite(y).all(axis=1) & np.isfinite(X).all(axis=1)
         if size is not None:
             complete &= np.isfinite(size)
-        for name in frame.columns:
-            if frame[name].dtype.kind != "f":  # formulaic codes a missing category as all zeros
-                complete &= frame[name].notna().to_numpy()
+        for name, absent in self.columns.absent.items():
+            if not self.columns.numeric(name):  # formulaic codes a missing category as all zeros
+                complete &= ~absent
         complete[: np.argmax(np.isfinite(y).all(axis=1)) + skip] = False
         return _Arrays(tuple(regressors), y, X, size, complete)
 
-    def sample(self, complete: np.ndarray, ar: int) -> tuple[int, int]:
-        """The range from the first complete row to the last, which must have no hole."""
-        rows = np.flatnonzero(complete)
-        if len(rows) == 0:
-            empty = [name for name in self.frame.columns if self.frame[name].isna().all()]
-            cause = f"{listing(empty)} has no values" if empty else "lags and missing values use them all up"
-            raise InputError(
-                f"None of the {plural(len(complete), 'row')} can be used: {cause}. Give more data"
-                + (f" or fewer lags than ar={ar}." if ar else ".")
-            )
-        start, stop = int(rows[0]), int(rows[-1]) + 1
-        if len(rows) < stop - start:
-            raise InputError(
-                f"Missing or infinite values inside the sample: {self._holes(start, stop, complete)}. Fill them "
-                "in, or cut the sample to one side of them."
-            )
-        outside = self.missing.copy()
-        outside[start:stop] = False
-        if outside.any():
-            self.notices.append(
-                f"Missing values at the ends were cut ({self.calendar.rows_text(np.flatnonzero(outside))}); the "
-                f"sample is {self.calendar.range_text(start, stop - 1)}."
-            )
-        return start, stop
-
-    def _holes(self, start: int, stop: int, complete: np.ndarray) -> str:
-        holes = {name: np.flatnonzero(self.frame[name].iloc[start:stop].isna()) for name in self.frame.columns}
-        if not any(len(rows) for rows in holes.values()):
-            holes = {"a transformed variable": np.flatnonzero(~complete[start:stop])}
-        found = (f"{name} at {self.calendar.rows_text(rows + start)}" for name, rows in holes.items() if len(rows))
-        return "; ".join(found)
-
-    def _response(self, frame: pd.DataFrame, code: str) -> np.ndarray:
+    def _response(self, code: str) -> np.ndarray:
         for name in syntax.names_in(code):
-            if name in frame.columns and frame[name].dtype.kind != "f":
+            if name in self.columns.values and not self.columns.numeric(name):
                 raise InputError(f"The column {name} holds text or categories, but must be numeric. Convert it.")
-        if code.strip("`") in frame.columns:
-            return frame[code.strip("`")].to_numpy()
-        values = self._matrix(frame, _terms(f"0 + I({code})"), code)
+        if code.strip("`") in self.values:
+            return self.values[code.strip("`")]
+        values = self._matrix(_terms(f"0 + I({code})"), code)
         if values.shape[1] != 1:
             raise InputError(f"The response {code} gives {values.shape[1]} columns. Each response must be one.")
         return np.asarray(values, dtype=float)[:, 0]
 
-    def _side(self, frame: pd.DataFrame, rhs: str, responses: list[str]) -> list[tuple[Regressor, np.ndarray]]:
+    def _side(self, rhs: str, responses: list[str]) -> list[tuple[Regressor, np.ndarray]]:
         terms = _terms(rhs)
         names = [str(term) for term in terms]
-        if all(name == "1" or (name in frame.columns and frame[name].dtype.kind == "f") for name in names):
+        if all(name == "1" or (name in self.values and self.values[name].dtype.kind == "f") for name in names):
             # Plain numeric columns need no evaluation, which would be most of the cost of a small model.
             plain = zip(terms, names, strict=True)
-            found = [(t, n, np.ones(len(frame)) if n == "1" else frame[n].to_numpy()) for t, n in plain]
+            found = [(t, n, np.ones(len(self.columns.calendar)) if n == "1" else self.values[n]) for t, n in plain]
         else:
-            matrix = self._matrix(frame, terms, rhs)
+            matrix = self._matrix(terms, rhs)
             values, spec = np.asarray(matrix, dtype=float), matrix.model_spec
             found = [(t, spec.column_names[i], values[:, i]) for t, at in spec.term_indices.items() for i in at]
         return [(_regressor(term, name, responses), column) for term, name, column in found]
 
-    def _matrix(self, frame: pd.DataFrame, terms: Any, text: str) -> Any:
-        context = formula_functions(self.calendar, self.notices)
+    def _matrix(self, terms: Any, text: str) -> Any:
+        context, frame = (
+            formula_functions(self.columns.calendar, self.columns.notices),
+            pd.DataFrame(self.values, copy=False),
+        )
         try:
             with np.errstate(all="ignore"), warnings.catch_warnings():
                 warnings.simplefilter("ignore", RuntimeWarning)  # what is not finite is reported with its dates
@@ -288,26 +246,3 @@ def _regressor(term: Any, name: str, responses: list[str]) -> Regressor:
     lags = tuple((lag, e, weight) for (lag, e), weight in sorted((weights or {}).items()))
     nonlinear = not lags and any(syntax.mentions(code, responses) for code in codes)
     return Regressor(name.replace("`", ""), str(term).replace("`", ""), 0, lags, nonlinear)
-
-
-def _clean(column: pd.Series, calendar: Calendar) -> pd.Series:
-    """Numbers as floats, with infinities as missing; categories as they are."""
-    if column.dtype.kind in "biuf" or column.isna().all():
-        values = column.to_numpy(dtype=float, na_value=np.nan)
-        return pd.Series(np.where(np.isinf(values), np.nan, values), name=column.name, copy=False)
-    if column.dtype.kind in "cmM" or isinstance(column.dtype, pd.PeriodDtype):
-        raise InputError(
-            f"The column {column.name} holds {column.dtype} values, not real numbers. For a time trend, write trend."
-        )
-    if isinstance(column.dtype, pd.CategoricalDtype):
-        return column
-    numbers = pd.to_numeric(column, errors="coerce")
-    stray = np.flatnonzero(numbers.isna() & column.notna())
-    if len(stray) == 0:
-        return _clean(numbers, calendar)
-    if column.astype(str).str.fullmatch(r"[-+]?[\d.,\s]*\d[\d.,\s]*").mean() > 0.5:
-        raise InputError(
-            f"The column {column.name} holds numbers mixed with text, such as {column.iloc[stray[0]]!r} at "
-            f"{calendar.text(stray[0])}. Convert it to numbers, or read the file with fb.read_table."
-        )
-    return column

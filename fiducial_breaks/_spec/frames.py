@@ -14,9 +14,10 @@ from fiducial_breaks._spec.calendar import Calendar, make_calendar
 
 
 def calendar_frame(data: Any, time: str | None, unnamed: str) -> tuple[pd.DataFrame, Calendar]:
-    """The data in time order, indexed by row number, and their calendar. A nameless Series is called `unnamed`."""
-    frame = _frame(data, unnamed)
-    frame = frame.set_axis([str(name) for name in frame.columns], axis=1)
+    """The data in time order, and their calendar. A nameless Series is called `unnamed`."""
+    frame = as_frame(data, unnamed)
+    if not all(isinstance(name, str) for name in frame.columns):
+        frame = frame.set_axis([str(name) for name in frame.columns], axis=1)
     if frame.columns.has_duplicates:
         twice = frame.columns[frame.columns.duplicated()].unique()
         raise InputError(f"These columns occur more than once: {listing(twice)}. Rename or drop the repeats.")
@@ -31,7 +32,7 @@ def calendar_frame(data: Any, time: str | None, unnamed: str) -> tuple[pd.DataFr
     if not labels.is_monotonic_increasing:
         order = labels.argsort()
         frame, labels = frame.iloc[order], labels[order]
-    return frame.reset_index(drop=True), make_calendar(labels)
+    return frame, make_calendar(labels)
 
 
 def time_labels(labels: pd.Index) -> pd.Index:
@@ -52,7 +53,7 @@ def time_labels(labels: pd.Index) -> pd.Index:
     return parse_dates(labels)
 
 
-def _frame(data: Any, unnamed: str) -> pd.DataFrame:
+def as_frame(data: Any, unnamed: str) -> pd.DataFrame:
     library = type(data).__module__.partition(".")[0]
     if isinstance(data, pd.DataFrame):
         return data
@@ -64,7 +65,7 @@ def _frame(data: Any, unnamed: str) -> pd.DataFrame:
                 f"The xarray data have the dimensions {listing(data.dims)}, but a series has only time. "
                 "Select one series with .sel(...)."
             )
-        return _frame(data.to_pandas(), unnamed)
+        return as_frame(data.to_pandas(), unnamed)
     if library == "polars":
         data = data.collect() if hasattr(data, "collect") else data
         data = {column.name: column.to_numpy() for column in (data if hasattr(data, "columns") else [data])}

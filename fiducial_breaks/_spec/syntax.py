@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import ast
+import functools
 import re
 from collections.abc import Sequence
 
@@ -51,6 +52,7 @@ def equations(formula: str | Sequence[str]) -> list[tuple[str, str]]:
     return found
 
 
+@functools.lru_cache(maxsize=1024)
 def _parse(code: str) -> ast.expr:
     quoted = re.sub(r"`([^`]*)`", lambda m: m[1] if m[1].isidentifier() else f"Q({m[1]!r})", code)
     return ast.parse(quoted.strip(), mode="eval").body
