@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-slow lint bench replicate
+.PHONY: demo test test-slow lint bench replicate evidence
 
 demo: $(VENV)/.base
 	$(BIN)/fiducial-breaks date "growth(gdp) ~ 1" --example us_gdp --end 2019Q4 --ar 1 --breaks variance \
@@ -27,6 +27,9 @@ bench: $(VENV)/.base
 # VINTAGES names a folder with the papers' own data; without one the applications use the shipped example.
 replicate: $(VENV)/.base
 	$(BIN)/python -m replication $(if $(VINTAGES),--vintages "$(VINTAGES)")
+
+evidence: $(VENV)/.base
+	$(BIN)/python -m replication.evidence
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(0 if sys.version_info >= (3, 11) else "Python 3.11 or later is needed: make PYTHON=python3.12")'

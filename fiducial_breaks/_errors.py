@@ -6,6 +6,7 @@ import difflib
 import numbers
 import os
 import sys
+import unicodedata
 import warnings
 from collections.abc import Collection, Iterable
 from types import FrameType
@@ -29,6 +30,14 @@ class BreakWarning(UserWarning):
     """A result was produced, but there is a reason to doubt it or something was left out."""
 
 
+class DiagnosticWarning(BreakWarning):
+    """The data speak against an assumption of the model."""
+
+
+class Diagnosis(str):
+    """A message that `warn` issues as a DiagnosticWarning."""
+
+
 def warn(*messages: str) -> None:
     """Issue BreakWarnings that point at the caller's own line."""
     frame: FrameType | None = sys._getframe()
@@ -36,7 +45,9 @@ def warn(*messages: str) -> None:
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
         frame, level = frame.f_back, level + 1
     for message in messages:
-        warnings.warn(message, BreakWarning, stacklevel=level)
+        warnings.warn(
+            str(message), DiagnosticWarning if isinstance(message, Diagnosis) else BreakWarning, stacklevel=level
+        )
 
 
 def listing(items: Iterable[object], most: int = 8) -> str:
@@ -57,6 +68,19 @@ def unknown(what: str, value: object, known: Iterable[object]) -> InputError:
     close = difflib.get_close_matches(str(value), names, n=1)
     hint = f" Did you mean {close[0]!r}?" if close else ""
     return InputError(f"Unknown {what} {value!r}.{hint} Choose from: {listing(names, 40) or '(none)'}.")
+
+
+def match_name(name: str, known: Iterable[str], what: str) -> str:
+    """The known name that `name` means: itself, or the only one that differs from it in case or encoding alone."""
+    names = list(known)
+    close = [name] if name in names else [other for other in names if _folded(other) == _folded(name)]
+    if len(close) != 1:
+        raise unknown(what, name, names)
+    return close[0]
+
+
+def _folded(name: str) -> str:
+    return unicodedata.normalize("NFKC", name).casefold()
 
 
 def check_choice(what: str, value: object, known: Collection[str]) -> None:

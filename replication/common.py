@@ -3,16 +3,21 @@
 from __future__ import annotations
 
 import argparse
+import contextlib
 import os
 import platform
 import re
 import shutil
 import time
-from collections.abc import Iterable, Sequence
+import zlib
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+import pandas as pd
 import xarray as xr
+from joblib import Parallel, delayed
 
 from fiducial_breaks import studies
 
@@ -30,13 +35,25 @@ class Runner:
         self.folder.mkdir(parents=True, exist_ok=True)
 
     def __call__(self, title: str, designs: Any, methods: Any = None, **options: Any) -> xr.Dataset:
-        folder, began = self.folder / re.sub(r"\W+", "_", title), time.monotonic()
-        found = studies.run(designs, methods, random_seed=self.seed, n_jobs=-1, checkpoint=folder, **options)
-        if not (record := folder.with_suffix(".seconds")).exists():
+        with self._timed(title) as folder:
+            return studies.run(designs, methods, random_seed=self.seed, n_jobs=-1, checkpoint=folder, progress=False, **options)
+
+    def each(self, title: str, trial: Callable[[np.random.Generator], dict[str, bool]], count: int) -> pd.DataFrame:
+        """The outcomes of `count` trials, each on its own random stream."""
+        with self._timed(title) as stem:
+            if not (path := stem.with_suffix(".csv")).exists():
+                rngs = (np.random.default_rng([self.seed, zlib.crc32(title.encode()), i]) for i in range(count))
+                pd.DataFrame(Parallel(-1)(map(delayed(trial), rngs))).to_csv(path, index=False)
+            return pd.read_csv(path)
+
+    @contextlib.contextmanager
+    def _timed(self, title: str) -> Iterator[Path]:
+        stem, began = self.folder / re.sub(r"\W+", "_", title), time.monotonic()
+        yield stem
+        if not (record := stem.with_suffix(".seconds")).exists():
             record.write_text(str(time.monotonic() - began))
         self.seconds += float(record.read_text())
         print(f"{title}: {float(record.read_text()):.0f} s", flush=True)
-        return found
 
     def timing(self) -> str:
         return f"The simulations took {self.seconds / 60:.0f} minutes on {os.cpu_count()} cores ({platform.machine()})"

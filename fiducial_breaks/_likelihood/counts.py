@@ -61,7 +61,7 @@ class CountIntegral:
             information += 7 * np.diag(np.ptp(self._x, axis=1) ** 2)
             axes = 0.9 * np.linalg.inv(np.linalg.cholesky(information))
             peaks = [dates for dates, _ in Search(surface).peaks()] if surface.spec.keys else [()]
-            centres = [np.linalg.solve(axes.T, surface.estimate(dates).psi[-g:]) for dates in peaks]
+            centres = [np.linalg.solve(axes.T, surface.estimate(dates).theta[-g:]) for dates in peaks]
             queue = list(dict.fromkeys(tuple(np.rint(centre).astype(int).tolist()) for centre in centres))
         seen, highest = set(queue), -np.inf
         for node in queue:  # it grows as it is read

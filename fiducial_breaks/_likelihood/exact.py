@@ -36,11 +36,6 @@ class Marginals:
     log_joint: np.ndarray
     moments: Callable[[], np.ndarray]
 
-    @property
-    def probabilities(self) -> np.ndarray:
-        weights = np.exp(self.log_joint - self.log_joint.max(axis=1, keepdims=True))
-        return weights / weights.sum(axis=1, keepdims=True)
-
 
 def integrable(surface: Surface) -> bool:
     return _engine(surface) is not None

@@ -51,7 +51,8 @@ class Estimate(Parameters):
     log_shape_se: float
     fitted: np.ndarray  # (T, n)
     residuals: np.ndarray  # (T, n)
-    psi: np.ndarray  # the working parameters of `newton.py`
+    theta: np.ndarray  # (P,): the working coefficients
+    theta_cov: np.ndarray
 
 
 class Surface:
@@ -133,6 +134,11 @@ class Surface:
         """The profile log-likelihood, less `constant`, at these dates."""
         return float(self.profile(dates, len(dates), [0])[0])  # the edge after the dates is always 0
 
+    def coefficients(self, dates: Sequence[int]) -> np.ndarray:
+        """The best working coefficients at these dates, for normal errors."""
+        gaussian.estimate(self.problem, self.work, self.spec.space.edges(dates))
+        return self.work.beta.copy()
+
     def estimate(self, dates: Sequence[int]) -> Estimate:
         spec, p, scaling = self.spec, self.problem, self.scaling
         edges, (P, F), V = spec.space.edges(dates), np.subtract(p.basis.shape, 1), len(p.regimes)
@@ -162,7 +168,6 @@ class Surface:
             rows = np.array([len(piece) for piece in pieces])
             loglik = -0.5 * (rows @ np.linalg.slogdet(cov)[1] + y.size * (1 + math.log(2 * math.pi)))
             log_sigma_se, log_shape_se = np.sqrt(0.5 / rows), 0.0
-            psi = np.r_[free, 0.5 * np.log(cov[:, 0, 0]) - np.log(scaling.unit[0])]
         else:
             loglik, se = value + self.constant, np.sqrt(np.diag(spread))
             cov = (np.exp(2 * psi[F : F + V]) * scaling.unit**2 if s.scales else np.ones(V)).reshape(V, 1, 1)
@@ -170,19 +175,20 @@ class Surface:
             if math.isnan(s.shape):
                 shape = math.exp(psi[-1])
                 log_shape_se = math.nan if np.isclose(shape, SHAPE_RANGE).any() else se[-1]
-        readout = scaling.readout @ p.basis[:P, :F]
+        theta_cov = p.basis[:P, :F] @ spread[:F, :F] @ p.basis[:P, :F].T
         return Estimate(
             dates=tuple(map(int, dates)),
             beta=scaling.readout @ theta + scaling.origin,
             cov=cov,
             shape=shape,
             loglik=float(loglik),
-            beta_cov=readout @ spread[:F, :F] @ readout.T,
+            beta_cov=scaling.readout @ theta_cov @ scaling.readout.T,
             log_sigma_se=log_sigma_se,
             log_shape_se=float(log_shape_se),
             fitted=y - residuals,
             residuals=residuals,
-            psi=psi,
+            theta=theta,
+            theta_cov=theta_cov,
         )
 
     def design(self, dates: Sequence[int]) -> np.ndarray:

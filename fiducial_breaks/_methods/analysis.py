@@ -6,6 +6,7 @@ import functools
 
 import numpy as np
 
+from fiducial_breaks._likelihood.exact import Marginals, integrate
 from fiducial_breaks._likelihood.optimum import GIVEN, Optimum, optimise
 from fiducial_breaks._likelihood.surface import Estimate, Surface
 from fiducial_breaks._results.tables import Subject
@@ -29,16 +30,20 @@ class Analysis:
     def estimate(self) -> Estimate:
         return self.surface.estimate(self.optimum.dates)
 
+    @functools.cached_property
+    def integral(self) -> Marginals:
+        return integrate(self.surface)
+
     def at(self, dates: Dates) -> Analysis:
         """The same model with its dates given instead of estimated."""
         other = Analysis(self.surface, self.notices)
         other.optimum = Optimum(dates, GIVEN, False)
         return other
 
-    def doubts(self, estimate: Estimate) -> list[str]:
+    def doubts(self, estimate: Estimate, vcov: str = "iid") -> list[str]:
         """What speaks against the family, judging by a fit."""
         spec, regression = self.spec, self.spec.regression
-        found = self.surface.family.doubts(spec, estimate.fitted)
+        found = self.surface.family.doubts(spec, estimate.fitted) if vcov == "iid" else []
         if spec.scaled and (np.diagonal(estimate.cov, axis1=1, axis2=2) < 1e-13 * self.surface.scaling.unit**2).any():
             found.append(
                 f"The model fits {', '.join(regression.responses)} exactly, with no noise, so its likelihood and its "

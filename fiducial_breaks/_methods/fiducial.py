@@ -1,26 +1,22 @@
-"""The marginal fiducial distribution of Eo and Morley (2008), integrated or sampled."""
+"""The marginal fiducial distribution of Eo and Morley (2008), integrated or sampled, plain or robust."""
 
 from __future__ import annotations
 
 import functools
+from dataclasses import replace
 from importlib import metadata
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from fiducial_breaks._errors import (
-    InputError,
-    Seed,
-    check_choice,
-    check_count,
-    check_jobs,
-    generator,
-    is_integer,
-)
+from fiducial_breaks._errors import InputError, Seed, check_choice, check_count, check_jobs, generator, is_integer
 from fiducial_breaks._likelihood import exact
 from fiducial_breaks._methods.analysis import Analysis
 from fiducial_breaks._methods.base import Method
+from fiducial_breaks._methods.diagnostics import diagnose as run_diagnostics
+from fiducial_breaks._methods.moments import check_flag, check_moments
+from fiducial_breaks._methods.robust import robust_marginal
 from fiducial_breaks._results.distribution import DateDistribution, Marginal
 from fiducial_breaks._results.sets import DateSets
 from fiducial_breaks._results.tables import parameter_names
@@ -29,64 +25,44 @@ from fiducial_breaks._version import __version__
 
 DRAWS, TUNE, CHAINS = 5000, 250, 4
 
+_version = functools.cache(metadata.version)
+
 
 def distribution(
     analysis: Analysis,
     *,
     engine: str = "auto",
+    vcov: str = "iid",
+    pooled: bool = False,
+    diagnose: bool = True,
     draws: int = DRAWS,
     tune: int = TUNE,
     chains: int = CHAINS,
     step: str | None = None,
     random_seed: Seed = None,
     n_jobs: int = 1,
-    log_likelihood: bool = False,
-    posterior_predictive: bool = False,
+    **groups: bool,
 ) -> DateDistribution:
-    spec = analysis.spec
+    """`groups` are the sampler's `log_likelihood` and `posterior_predictive`."""
     check_choice("engine", engine, ("auto", "exact", "sampled"))
+    check_moments(vcov, pooled)
+    check_flag("diagnose", diagnose)
     for what, value, least in (("draws", draws, 8), ("tune", tune, 0), ("chains", chains, 1)):
         check_count(what, value, least)
-    rng, jobs, step = generator(random_seed), check_jobs(n_jobs), _step(spec, step)
+    rng, jobs, step = generator(random_seed), check_jobs(n_jobs), _step(analysis.spec, step)
     if engine != "sampled" and exact.integrable(analysis.surface):
-        integral = exact.integrate(analysis.surface)
-        supports = (spec.space.support(j) for j in range(len(spec.space)))
-        marginals = [
-            Marginal(s.start, p[s.start : s.stop]) for s, p in zip(supports, integral.probabilities, strict=True)
-        ]
-        return _result(analysis, "exact", marginals, functools.partial(_exact_params, spec, integral), {}, [])
-    if engine == "exact":
+        found = _integrated(analysis)
+    elif engine == "exact":
         raise InputError(
             "This model cannot be integrated exactly at an affordable cost. That is possible for normal errors with "
             "one or two dates, or with dates at which everything changes, and for counts whose intercept alone breaks, "
             'all without priors on the parameters. Use engine="auto" to sample it.'
         )
-    from fiducial_breaks._sampling.run import sample
-
-    options: dict[str, Any] = {"step": step, "draws": draws, "tune": tune, "chains": chains}
-    drawn = sample(
-        analysis.surface,
-        **options,
-        rng=rng,
-        n_jobs=jobs,
-        log_likelihood=log_likelihood,
-        posterior_predictive=posterior_predictive,
-    )
-    options |= {"random_seed": random_seed if is_integer(random_seed) else None, "pymc": _version("pymc")}
-    params = functools.partial(_with_heavy_tails, spec, drawn.params)
-    return _result(
-        analysis,
-        "sampled",
-        drawn.marginals,
-        params,
-        options,
-        drawn.doubts,
-        idata=drawn.idata,
-        convergence=drawn.convergence,
-    )
-
-
-_version = functools.cache(metadata.version)
+    else:
+        found = _sampled(analysis, {"step": step, "draws": draws, "tune": tune, "chains": chains}, rng, jobs, groups)
+        found.settings["random_seed"] = int(random_seed) if is_integer(random_seed) else None  # type: ignore[arg-type]
+    found.settings.update(vcov=vcov, fiducial_breaks=__version__)
+    return _examined(analysis, found, vcov, pooled, diagnose) if vcov != "iid" or diagnose else found
 
 
 def _step(spec: Spec, step: str | None) -> str:
@@ -100,29 +76,61 @@ def _step(spec: Spec, step: str | None) -> str:
     return step
 
 
-def _result(
-    analysis: Analysis,
-    engine: str,
-    marginals: list[Marginal],
-    params: Any,
-    settings: dict[str, Any],
-    doubts: list[str],
-    **draws: Any,
-) -> DateDistribution:
+def _result(analysis: Analysis, engine: str, marginals: list[Marginal], params: Any, **more: Any) -> DateDistribution:
     spec = analysis.spec
-    modes = tuple(m.first + int(np.argmax(m.p)) for m in marginals)
-    usable = spec.space.admits(modes) and analysis.surface.value(modes) > -np.inf
-    doubts = [*doubts, *analysis.doubts(analysis.surface.estimate(modes) if usable else analysis.estimate)]
-    return DateDistribution(
-        engine,
-        "fiducial" if spec.measure.flat else "posterior",
-        analysis.subject,
-        dict(zip(spec.date_names, marginals, strict=True)),
-        params,
-        settings=settings | {"fiducial_breaks": __version__},
-        warnings=tuple(doubts),
-        **draws,
+    kind, named = "fiducial" if spec.measure.flat else "posterior", dict(zip(spec.date_names, marginals, strict=True))
+    return DateDistribution(engine, kind, analysis.subject, named, params, **more)
+
+
+def _integrated(analysis: Analysis) -> DateDistribution:
+    spec, integral, marginals = analysis.spec, analysis.integral, []
+    for j, logs in enumerate(integral.log_joint):
+        support = spec.space.support(j)
+        own = logs[support.start : support.stop]
+        weights = np.exp(own - own.max())
+        marginals.append(Marginal(support.start, weights / weights.sum(), logs=own))
+    return _result(analysis, "exact", marginals, functools.partial(_exact_params, spec, integral))
+
+
+def _sampled(
+    analysis: Analysis, options: dict[str, Any], rng: np.random.Generator, jobs: int, groups: dict[str, Any]
+) -> DateDistribution:
+    from fiducial_breaks._sampling.run import sample
+
+    drawn = sample(analysis.surface, **options, rng=rng, n_jobs=jobs, **groups)
+    return _result(
+        analysis,
+        "sampled",
+        drawn.marginals,
+        functools.partial(_with_heavy_tails, analysis.spec, drawn.params),
+        idata=drawn.idata,
+        convergence=drawn.convergence,
+        settings=options | {"pymc": _version("pymc")},
+        warnings=tuple(drawn.doubts),
     )
+
+
+def _examined(analysis: Analysis, found: DateDistribution, vcov: str, pooled: bool, diagnose: bool) -> DateDistribution:
+    """The distribution made robust and checked, as asked, from the fit at its most probable dates."""
+    surface, marginals, settings, doubts = (
+        analysis.surface,
+        dict(found._marginals),
+        found.settings,
+        list(found.warnings),
+    )
+    dates = tuple(m.first + int(np.argmax(m.p)) for m in marginals.values())
+    if len(dates) > 1 and not (analysis.spec.space.admits(dates) and surface.value(dates) > -np.inf):
+        dates = analysis.optimum.dates
+    if vcov != "iid":
+        settings = settings | {"pooled": pooled, "omega": {}}
+        for j, name in enumerate(marginals):
+            marginals[name], settings["omega"][name] = robust_marginal(surface, dates, j, marginals[name], vcov, pooled)
+    if diagnose:
+        estimate = surface.estimate(dates)
+        doubts += analysis.doubts(estimate, vcov) + run_diagnostics(
+            surface, estimate, vcov, [m.p for m in marginals.values()]
+        )
+    return replace(found, _marginals=marginals, settings=settings, warnings=tuple(doubts))
 
 
 def _exact_params(spec: Spec, integral: exact.Marginals) -> pd.DataFrame:
@@ -151,18 +159,24 @@ def _sets(
     analysis: Analysis,
     level: float,
     *,
+    vcov: str = "iid",
+    pooled: bool = False,
     equal_tailed: bool = False,
     engine: str = "auto",
     draws: int = DRAWS,
     tune: int = TUNE,
     chains: int = CHAINS,
     step: str | None = None,
+    diagnose: bool = True,
     random_seed: Seed = None,
     n_jobs: int = 1,
 ) -> DateSets:
     found = distribution(
         analysis,
         engine=engine,
+        vcov=vcov,
+        pooled=pooled,
+        diagnose=diagnose,
         draws=draws,
         tune=tune,
         chains=chains,
@@ -173,4 +187,4 @@ def _sets(
     return found.confidence_sets(level, equal_tailed=equal_tailed)
 
 
-METHOD = Method(_sets, "the model's likelihood")
+METHOD = Method(_sets, "the model's likelihood; {errors}")

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Collection, Sequence
 from typing import Any
 
+from fiducial_breaks._asymptotics.longrun import VCOVS
 from fiducial_breaks._errors import (
     InputError,
     Unavailable,
@@ -16,15 +17,28 @@ from fiducial_breaks._errors import (
     listing,
 )
 from fiducial_breaks._likelihood.simulate import simulation_doubts
-from fiducial_breaks._methods import bai, bootstrap, dlr, elliott_muller, fiducial, ilr, lazarova_hidalgo, qu_perron
+from fiducial_breaks._methods import (
+    bai,
+    bootstrap,
+    conditional,
+    dlr,
+    elliott_muller,
+    fiducial,
+    ilr,
+    lazarova_hidalgo,
+    qu_perron,
+)
 from fiducial_breaks._methods.analysis import Analysis
 from fiducial_breaks._methods.base import Method
+from fiducial_breaks._methods.diagnostics import diagnose
+from fiducial_breaks._methods.moments import check_flag
 from fiducial_breaks._methods.resampling import root_seed
 from fiducial_breaks._results.comparison import Comparison
 from fiducial_breaks._results.sets import DateSets
 
 METHODS: dict[str, Method] = {
     "fiducial": fiducial.METHOD,
+    "conditional": conditional.METHOD,
     "ilr": ilr.METHOD,
     "bai": bai.METHOD,
     "qu_perron": qu_perron.METHOD,
@@ -38,7 +52,8 @@ METHODS: dict[str, Method] = {
     "lazarova_hidalgo": lazarova_hidalgo.METHOD,
 }
 
-_HARMLESS = ("random_seed", "n_jobs", "replications")  # a method with no use for these gives the same sets anyway
+# A method with no use for these gives the same sets anyway.
+_HARMLESS = ("random_seed", "n_jobs", "replications", "diagnose")
 _ERRORS = {
     "iid": "independent errors",
     "hetero": "uncorrelated errors",
@@ -49,7 +64,7 @@ _ERRORS = {
 }
 
 
-def run_method(analysis: Analysis, name: str, level: float, options: dict[str, Any], diagnose: bool = True) -> DateSets:
+def run_method(analysis: Analysis, name: str, level: float, options: dict[str, Any]) -> DateSets:
     check_choice("method", name, METHODS)
     check_level(level)
     method, spec = METHODS[name], analysis.spec
@@ -62,16 +77,30 @@ def run_method(analysis: Analysis, name: str, level: float, options: dict[str, A
     found = method.run(analysis, level, **{option: options[option] for option in options if option in method.defaults})
     if isinstance(found, DateSets):
         return found
-    if not diagnose:
+    if not options.get("diagnose", True):
         return DateSets(analysis.subject, found)
     doubts = analysis.doubts(analysis.estimate) + (simulation_doubts(spec) if name.startswith("bootstrap") else [])
+    doubts += diagnose(analysis.surface, analysis.estimate, _allowed(name, found[0].details))
     if not spec.measure.flat:
         doubts.append("Only the method fiducial uses the priors; the other methods' sets rest on the likelihood alone.")
     return DateSets(analysis.subject, found, doubts)
 
 
+def _allowed(name: str, details: dict[str, Any]) -> str:
+    """The `vcov` that a set's method amounts to, so that the diagnostics spare what it allows for."""
+    implied = (
+        "hac"
+        if name == "lazarova_hidalgo"
+        else "iid"
+        if details.get("errors", "parametric") == "parametric"
+        else "hetero"
+    )
+    return max(implied, details.get("vcov", "iid"), key=VCOVS.index)
+
+
 def check_options(who: str, options: dict[str, Any], known: Collection[str]) -> None:
     generator(options.get("random_seed"))
+    check_flag("diagnose", options.get("diagnose", True))
     check_jobs(options.get("n_jobs", 1))
     if options.get("replications") is not None:
         check_count("replications", options["replications"], 1)
@@ -91,14 +120,18 @@ def compare(analysis: Analysis, names: Sequence[str] | None, level: float, optio
         raise InputError("The model has no break, so there are no sets to compare. Give breaks= a key.")
     if options.get("random_seed") is None:  # one seed lets the bootstraps share their samples
         options = options | {"random_seed": root_seed(None)}
-    sets, assumptions, skipped = {}, {}, {}
+    sets: dict[str, DateSets] = {}
+    assumptions, skipped = {}, {}
     for name in chosen:
         method = METHODS[name]
         if reason := method.obstacle(analysis.spec):
             skipped[name] = reason
             continue
-        try:
-            sets[name] = run_method(analysis, name, level, {k: v for k, v in options.items() if k in method.defaults})
+        own = {option: value for option, value in options.items() if option in method.defaults}
+        try:  # the first method's diagnostics serve for all
+            sets[name] = run_method(
+                analysis, name, level, own | {"diagnose": options.get("diagnose", True) and not sets}
+            )
         except Unavailable as error:
             skipped[name] = str(error)
             continue

@@ -60,6 +60,9 @@ class BreakModel:
         The shortest regime: a share of the sample, rounded down, or a whole number of rows.
     time
         The column that holds the dates, where the index does not.
+    dropna
+        Drop rows with missing values, such as a market's closed days, allow gaps in the calendar, and take the rows
+        that are left as consecutive. Without it, only leading and trailing ones are cut.
     max_ar
         The most lags that ``ar="bic"`` tries: by default 12 for monthly data and 4 otherwise.
     nu
@@ -87,13 +90,14 @@ class BreakModel:
         family: Literal["normal", "student_t", "poisson"] = "normal",
         trim: float = 0.15,
         time: str | None = None,
+        dropna: bool = False,
         max_ar: int | None = None,
         nu: float | None = None,
         exposure: str | None = None,
         restrictions: str | Sequence[str] | None = None,
         priors: Priors | None = None,
     ) -> None:
-        recipe = Recipe(formula, data, ar, max_ar, family, trim, time, nu, exposure, restrictions, priors)
+        recipe = Recipe(formula, data, ar, max_ar, family, trim, time, nu, exposure, restrictions, priors, dropna)
         self._analysis = recipe.analysis(breaks)
         warn(*self._analysis.notices)
 
@@ -159,6 +163,9 @@ class BreakModel:
         *,
         tune: int = TUNE,
         chains: int = CHAINS,
+        vcov: Literal["iid", "hetero", "hac"] = "iid",
+        pooled: bool = False,
+        diagnose: bool = True,
         step: Literal["gibbs", "metropolis"] | None = None,
         log_likelihood: bool = False,
         posterior_predictive: bool = False,
@@ -172,6 +179,12 @@ class BreakModel:
         ----------
         draws, tune, chains
             Draws kept and discarded per chain, and the number of chains. The chains start far apart.
+        vcov, pooled
+            ``"hetero"`` makes the dates' probabilities robust to heteroskedasticity and fat tails, and ``"hac"`` to
+            serial correlation too; `pooled` takes the errors to be alike on both sides of a date. The draws and the
+            parameters stay those of the plain likelihood.
+        diagnose
+            Check the residuals and the dates, and warn of what speaks against the sets. Turn it off in simulations.
         step
             How the parameters are drawn: ``"gibbs"``, the default for normal errors, or ``"metropolis"``, the
             Student-t independence step of Eo and Morley (2008), which the other families always use.
@@ -189,6 +202,9 @@ class BreakModel:
             found = fiducial.distribution(
                 self._analysis,
                 engine="sampled",
+                vcov=vcov,
+                pooled=pooled,
+                diagnose=diagnose,
                 draws=draws,
                 tune=tune,
                 chains=chains,
@@ -205,6 +221,9 @@ class BreakModel:
         self,
         *,
         engine: Literal["auto", "exact", "sampled"] = "auto",
+        vcov: Literal["iid", "hetero", "hac"] = "iid",
+        pooled: bool = False,
+        diagnose: bool = True,
         draws: int = DRAWS,
         tune: int = TUNE,
         chains: int = CHAINS,
@@ -216,12 +235,15 @@ class BreakModel:
 
         Normal errors are integrated for one date, for two at moderate sample sizes, and for any number at which
         everything changes; counts where only the intercept breaks. The result's ``engine`` says which was done, and
-        `engine` can insist on one. The other options are those of `sample`, and matter only if it samples.
+        `engine` can insist on one. The other options are those of `sample`.
         """
         with showing(progress):
             found = fiducial.distribution(
                 self._analysis,
                 engine=engine,
+                vcov=vcov,
+                pooled=pooled,
+                diagnose=diagnose,
                 draws=draws,
                 tune=tune,
                 chains=chains,
@@ -236,7 +258,7 @@ class BreakModel:
     ) -> DateSets:
         """A confidence set for each date, as a mapping from its name to a `DateSet`.
 
-        The manual's page on methods lists each method's options.
+        The manual's page on methods lists each method's options. All take `diagnose`, as `sample` does.
         """
         with showing(progress):
             sets = run_method(self._analysis, method, level, options)

@@ -26,6 +26,7 @@ class Marginal(NamedTuple):
     first: int
     p: np.ndarray
     batches: np.ndarray | None = None  # (chain, batch, date): the same from each stretch of each chain, if sampled
+    logs: np.ndarray | None = None  # log p plus a constant, which does not underflow, if exact
 
     @classmethod
     def of_batches(cls, batches: np.ndarray, support: range, draws: int) -> Marginal:
@@ -116,7 +117,7 @@ class DateDistribution(Result):
     def _mass(self, name: str, start: int, stop: int) -> float:
         if name not in self._marginals:
             raise unknown("date", name, self._marginals)
-        first, p, _ = self._marginals[name]
+        first, p, *_ = self._marginals[name]
         return min(float(p[max(start + 1 - first, 0) : max(stop + 1 - first, 0)].sum()), 1.0)
 
     def confidence_sets(self, level: float = 0.95, *, equal_tailed: bool = False) -> DateSets:
@@ -131,9 +132,11 @@ class DateDistribution(Result):
         )
 
     def _set(self, name: str, level: float, equal_tailed: bool) -> DateSet:
-        (first, p, batches), calendar = self._marginals[name], self._subject.calendar
+        (first, p, batches, _), calendar = self._marginals[name], self._subject.calendar
         members = density.choose(p, level, equal_tailed)
         details: dict[str, Any] = {"probability": min(float(p[members].sum()), 1.0), "engine": self.engine}
+        if "omega" in self.settings:
+            details |= {"vcov": self.settings["vcov"], "omega": tuple(self.settings["omega"][name])}
         notes = []
         if batches is not None:
             details["mcse"], doubtful = density.monte_carlo_error(
@@ -145,7 +148,7 @@ class DateDistribution(Result):
                 notes.append(f"Borderline for {name}, so that another run might differ: {calendar.rows_text(rows, 6)}.")
         return DateSet(
             name,
-            self.kind + ", equal-tailed" * equal_tailed,
+            self._title + ", equal-tailed" * equal_tailed,
             level,
             self._subject,
             np.flatnonzero(members) + first,
@@ -159,11 +162,21 @@ class DateDistribution(Result):
         """The sets at `level`, the parameters and any doubts: a string that a notebook shows formatted."""
         return Summary.of(self._blocks(level))
 
+    @property
+    def _title(self) -> str:
+        return f"robust {self.kind}" if "omega" in self.settings else self.kind
+
     def _headline(self) -> str:
         how = "integrated exactly"
         if self.engine == "sampled":
             how = f"sampled: {plural(self.settings['chains'], 'chain')} of {self.settings['draws']:,} draws"
-        return f"{self.kind.capitalize()} distribution, {how}."
+        lead = f"{self._title.capitalize()} distribution, {how}."
+        if omega := self.settings.get("omega"):
+            ratios = "; ".join(f"{early:.2f} and {late:.2f} for {name}" for name, (early, late) in omega.items())
+            lead += (
+                f' Under vcov="{self.settings["vcov"]}" the evidence before and after the mode was divided by {ratios}.'
+            )
+        return lead
 
     def _table(self, sets: DateSets | None = None) -> pd.DataFrame:
         sets = self.confidence_sets() if sets is None else sets
@@ -185,7 +198,8 @@ class DateDistribution(Result):
             table = table.astype({"ess_bulk": "Int64", "ess_tail": "Int64"})
             blocks.append(table.assign(**{"mcse of probability": [f"{s.details['mcse']:.4f}" for s in sets.values()]}))
         if len(self.params):
-            blocks += [f"Parameters{', averaged over the dates' if sets else ''}:", self.params]
+            plain = ", from the plain likelihood" * ("omega" in self.settings)
+            blocks += [f"Parameters{', averaged over the dates' if sets else ''}{plain}:", self.params]
         return [*blocks, *sets._notes(), *warning_blocks(self.warnings)]
 
     def _record(self, level: float = 0.95) -> dict[str, Any]:

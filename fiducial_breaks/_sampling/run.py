@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 
-from fiducial_breaks._effort import shows
+from fiducial_breaks._effort import check_cost, shows
 from fiducial_breaks._likelihood.surface import Surface
 from fiducial_breaks._results.density import batch_lengths
 from fiducial_breaks._results.distribution import Marginal
@@ -48,12 +48,20 @@ def sample(
     chains: int,
     rng: np.random.Generator,
     n_jobs: int,
-    log_likelihood: bool,
-    posterior_predictive: bool,
+    log_likelihood: bool = False,
+    posterior_predictive: bool = False,
 ) -> Sample:
     spec, sampler = surface.spec, make_sampler(surface, step)
+    seconds, kept = (sampler.seconds + 1e-5) * (draws + tune) * chains, 3 * (len(spec.coefficients) + 8)
+    kept += 2 * spec.T * spec.n * (log_likelihood + posterior_predictive)
+    check_cost(
+        seconds / min(n_jobs, chains),
+        "Sampling",
+        "Use fewer draws, or fiducial() where it is exact",
+        8.0 * kept * draws * chains,
+    )
     model, names = build_model(spec, sampler.surface.estimate(sampler.mode)), date_variables(spec)
-    starts, progress = sampler.starts(chains), shows((sampler.seconds + 1e-5) * (draws + tune) * chains)
+    starts, progress = sampler.starts(chains), shows(seconds)
     trace, batches = PlainTrace.of(model, spec), batch_lengths(chains, draws)
     sampler.start(starts[0])
     sampler.run(rng, 0)  # compiles before the progress bar appears, and before the chains are forked

@@ -105,7 +105,7 @@ class Cell:
             found[..., -1] = np.nan if truth[0] is None else date - truth[0]
             return found, inside
         for i, level in enumerate(self.levels):
-            for j, s in enumerate(run_method(analysis, name, level, options, diagnose=False).values()):
+            for j, s in enumerate(run_method(analysis, name, level, options | {"diagnose": False}).values()):
                 members, support, true = s._members, space.support(j), truth[j]
                 admissible = np.count_nonzero((members >= support.start) & (members < support.stop))
                 if true is not None:

@@ -69,7 +69,7 @@ def scan(
     check_choice("method", method, METHODS)
     check_level(level)
     model = {name: options.pop(name) for name in (*MODEL_OPTIONS, "restrictions", "priors") if name in options}
-    check_options(f"scan() with the method {method}", options, [*METHODS[method].defaults, *MODEL_OPTIONS, "diagnose"])
+    check_options(f"scan() with the method {method}", options, [*METHODS[method].defaults, *MODEL_OPTIONS])
     series, seed = _series(as_frame(data, "y"), formula, by, model), root_seed(random_seed)
     task = functools.partial(_date, formula, breaks, on, model, method, level, options)
     tasks = {

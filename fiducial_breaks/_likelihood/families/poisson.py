@@ -95,8 +95,7 @@ def _doubts(spec: Spec, fitted: np.ndarray) -> list[str]:
         return []
     return [
         f"The counts are overdispersed: their variance is {pearson / df:.1f} times the Poisson variance, so the sets "
-        "are too short. Look for a regressor or a break that the model leaves out, or model sqrt or log counts with "
-        'family="normal".'
+        'may be too short. Use fiducial(vcov="hetero"), or look for a regressor or a break that the model leaves out.'
     ]
 
 
