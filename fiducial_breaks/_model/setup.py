@@ -20,7 +20,16 @@ from fiducial_breaks._spec.keys import Breaks, parse_breaks
 from fiducial_breaks._spec.priors import Priors
 from fiducial_breaks._spec.spec import Spec, check_changes, check_sizes, shortest_regime
 
-MODEL_OPTIONS = ("ar", "max_ar", "family", "trim", "time", "nu", "exposure")  # those that do not refer to regimes
+MODEL_OPTIONS = (
+    "ar",
+    "max_ar",
+    "family",
+    "trim",
+    "time",
+    "nu",
+    "exposure",
+    "dropna",
+)  # those that do not refer to regimes
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +47,7 @@ class Recipe:
     exposure: str | None = None
     restrictions: str | Sequence[str] | None = None
     priors: Priors | None = None
+    dropna: bool = False
 
     @classmethod
     def without_breaks(cls, formula: str | Sequence[str], data: Any, options: Mapping[str, Any]) -> Recipe:
@@ -50,7 +60,9 @@ class Recipe:
     def regression(self, ar: int, skip: int = 0) -> Regression:
         if not is_integer(ar) or ar < 0:
             raise InputError(f'ar must be a whole number of lags, or "bic" to choose it, not {ar!r}.')
-        return build_regression(self.formula, self.data, ar=ar, time=self.time, exposure=self.exposure, skip=skip)
+        return build_regression(
+            self.formula, self.data, ar=ar, time=self.time, exposure=self.exposure, dropna=self.dropna, skip=skip
+        )
 
     def spec(self, regression: Regression, breaks: Breaks) -> Spec:
         return _make_spec(self, regression, breaks)

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from fiducial_breaks._errors import InputError, listing
+from fiducial_breaks._io.dates import aligned_in_month
 
 _TRADING_DAYS = 252
 _REGULAR_SHARE = 0.8  # with this share of equal steps, the other steps are gaps and not an irregular axis
@@ -114,8 +115,8 @@ def runs(rows: np.ndarray) -> list[tuple[int, int]]:
     return list(zip(rows[np.r_[0, cuts + 1]].tolist(), rows[np.r_[cuts, -1]].tolist(), strict=True))
 
 
-def make_calendar(labels: pd.Index) -> Calendar:
-    """Describe sorted labels, refusing duplicates and gaps in a regular calendar."""
+def make_calendar(labels: pd.Index, gaps: bool = False) -> Calendar:
+    """Describe sorted labels, refusing duplicates and, unless `gaps` are allowed, gaps in a regular calendar."""
     if not labels.is_unique:
         twice = labels[labels.duplicated()].unique()
         raise InputError(
@@ -124,41 +125,38 @@ def make_calendar(labels: pd.Index) -> Calendar:
         )
     if len(labels) < 3:
         return Calendar(labels)
+    named = None if gaps else labels  # for the message about a gap
     if isinstance(labels, pd.PeriodIndex):
-        return Calendar(labels, _timestamp_calendar(labels.to_timestamp(), labels).per_year)
+        return Calendar(labels, _timestamp_calendar(labels.to_timestamp(), named).per_year)
     if isinstance(labels, pd.DatetimeIndex):
-        return _timestamp_calendar(labels, labels)
+        return _timestamp_calendar(labels, named)
     values = labels.to_numpy()
-    step = _regular_step(np.diff(values) if values.dtype.kind != "f" else np.diff(values).round(2), labels)
+    step = _regular_step(np.diff(values) if values.dtype.kind != "f" else np.diff(values).round(2), named)
     years = step is not None and values[0] >= 1000 and values[-1] <= 2200
     return Calendar(labels, round(1 / step) if years and step and step <= 1 else None)
 
 
-def _timestamp_calendar(times: pd.DatetimeIndex, labels: pd.Index) -> Calendar:
-    local = times.tz_localize(None)
+def _timestamp_calendar(times: pd.DatetimeIndex, named: pd.Index | None) -> Calendar:
+    labels, local = times, times.tz_localize(None)
     second = np.timedelta64(1, "s")
     steps = np.diff(local.to_numpy()) / second / 86400
-    if steps.min() >= 25 and ((local.day == local.day[0]).all() or _near_month_edge(local)):
-        months = _regular_step(np.diff(local.year * 12 + local.month), labels, share=0.0)
+    if steps.min() >= 25 and aligned_in_month(local):
+        months = _regular_step(np.diff(local.year * 12 + local.month), named, share=0.0)
         return Calendar(labels, 12 / months if months else None, int(months) if months else None)
     if steps.min() >= 1:
         if np.median(steps) == 1 and len(np.unique(local.day_of_week)) < 7:
             return Calendar(labels, _TRADING_DAYS)
-        days = _regular_step(steps, labels)
+        days = _regular_step(steps, named)
         return Calendar(labels, None if days is None else 52 if days == 7 else 365 / days)
     steps = np.diff((times if times.tz is None else times.tz_convert(None)).to_numpy()) / second
     overnight = np.diff(local.normalize().to_numpy()) > np.timedelta64(0, "s")
     if overnight.any() and (steps[overnight] > np.median(steps)).all():
         return Calendar(labels)  # closed at night
-    seconds = _regular_step(steps, labels)
+    seconds = _regular_step(steps, named)
     return Calendar(labels, None if seconds is None else 365 * 86400 / seconds)
 
 
-def _near_month_edge(times: pd.DatetimeIndex) -> bool:
-    return bool((times.day <= 4).all() or (times.days_in_month - times.day < 4).all())
-
-
-def _regular_step(steps: np.ndarray, labels: pd.Index, share: float = _REGULAR_SHARE) -> float | None:
+def _regular_step(steps: np.ndarray, labels: pd.Index | None, share: float = _REGULAR_SHARE) -> float | None:
     """The step of a regular axis, or None for an irregular one."""
     step = steps.min()
     usual = steps == step
@@ -166,9 +164,11 @@ def _regular_step(steps: np.ndarray, labels: pd.Index, share: float = _REGULAR_S
         return float(step) or None
     if step == 0 or (usual.mean() < share and (~usual).sum() > 1) or np.any(steps % step):
         return None
+    if labels is None:
+        return float(step)
     gaps = (f"{label_text(labels[i])} and {label_text(labels[i + 1])}" for i in np.flatnonzero(~usual))
     raise InputError(
         f"The calendar has a gap between {listing(gaps, 5)}. Lags and dates need consecutive periods: add the "
         "missing rows, or cut the sample to one side. To treat the rows as consecutive anyway, pass "
-        "data.reset_index(drop=True)."
+        "dropna=True (--dropna)."
     )

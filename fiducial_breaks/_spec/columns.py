@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from fiducial_breaks._errors import InputError, listing, plural
-from fiducial_breaks._spec.calendar import Calendar
+from fiducial_breaks._spec.calendar import Calendar, make_calendar
 
 
 class Columns:
@@ -23,6 +24,24 @@ class Columns:
 
     def numeric(self, name: str) -> bool:
         return name in self.values and self.values[name].dtype.kind == "f"
+
+    def complete(self) -> Columns:
+        """Without any incomplete row; the rest count as consecutive."""
+        calendar, kept = self.calendar, ~self.missing
+        if kept.all() or not kept.any():
+            return self
+        where = calendar.rows_text(np.flatnonzero(self.missing), 4)
+        self.notices.append(
+            f"{plural(int(self.missing.sum()), 'row')} with missing values dropped ({where}); the rest count as "
+            "consecutive."
+        )
+        closed = calendar.per_year in (365, 252)  # closed days leave fewer rows in a year
+        shorter = (
+            make_calendar(calendar.labels[kept], gaps=True)
+            if closed
+            else replace(calendar, labels=calendar.labels[kept])
+        )
+        return Columns({name: pd.Series(values[kept]) for name, values in self.values.items()}, shorter, self.notices)
 
     def stripped(self) -> Columns:
         """Without the leading and trailing incomplete rows."""
@@ -44,7 +63,7 @@ class Columns:
         if len(rows) < stop - start:
             raise InputError(
                 f"Missing or infinite values inside the sample: {self._holes(start, stop, complete)}. Fill them "
-                "in, or cut the sample to one side of them."
+                "in, cut the sample to one side of them, or drop those rows with dropna=True (--dropna)."
             )
         outside = self.missing.copy()
         outside[start:stop] = False

@@ -14,7 +14,7 @@ from formulaic import Formula
 from formulaic.errors import FormulaicError
 from formulaic.transforms import TRANSFORMS
 
-from fiducial_breaks._errors import InputError, unknown
+from fiducial_breaks._errors import InputError, match_name
 from fiducial_breaks._spec import syntax
 from fiducial_breaks._spec.calendar import Calendar
 from fiducial_breaks._spec.columns import Columns
@@ -85,21 +85,32 @@ class Regression:
 
 
 def build_regression(
-    formula: str | Sequence[str], data: Any, *, ar: int, time: str | None, exposure: str | None, skip: int = 0
+    formula: str | Sequence[str],
+    data: Any,
+    *,
+    ar: int,
+    time: str | None,
+    exposure: str | None,
+    dropna: bool,
+    skip: int = 0,
 ) -> Regression:
     """Evaluate the formula, add `ar` lags, and cut the sample to the rows where everything is known.
 
     `skip` leaves room for that many lags, so that several lag orders can share one sample.
     """
+    formula = syntax.quote_names(formula, getattr(data, "columns", data if isinstance(data, dict) else ()))
     equations = syntax.equations(formula)
     responses, read = [response for response, _ in equations], variables(formula)
-    frame, calendar = calendar_frame(data, time, unnamed=read[0] if read else "y")
-    if exposure is not None and (not isinstance(exposure, str) or exposure not in frame.columns):
-        raise unknown("exposure column", exposure if isinstance(exposure, str) else "(an array)", frame.columns)
-    for name in read:
-        if name not in frame.columns and name != "trend" and not isinstance(TRANSFORMS.get(name), type):
-            raise unknown("column", name, frame.columns)
-    table = Columns({name: frame[name] for name in (*read, exposure) if name and name in frame.columns}, calendar, [])
+    frame, calendar = calendar_frame(data, time, read[0] if read else "y", gaps=dropna)
+    if exposure is not None and not isinstance(exposure, str):
+        raise InputError("exposure must be the name of a column of the data.")
+    wanted_columns = {
+        name: match_name(name, frame.columns, "exposure column" if name == exposure else "column")
+        for name in filter(None, (*read, exposure))
+        if name in frame.columns or not (name == "trend" or isinstance(TRANSFORMS.get(name), type))
+    }
+    table = Columns({name: frame[column] for name, column in wanted_columns.items()}, calendar, [])
+    table = table.complete() if dropna else table
     trend, wanted = "trend" in read and "trend" not in frame.columns, (equations, ar, skip, exposure)
     arrays = _Evaluator(table, trend).arrays(*wanted)
     if not arrays.complete.any() and table.missing.any():

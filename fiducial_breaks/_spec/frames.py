@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fiducial_breaks._errors import InputError, listing, unknown
+from fiducial_breaks._errors import InputError, listing, match_name
 from fiducial_breaks._io.dates import parse_dates
 from fiducial_breaks._spec.calendar import Calendar, make_calendar
 
 
-def calendar_frame(data: Any, time: str | None, unnamed: str) -> tuple[pd.DataFrame, Calendar]:
+def calendar_frame(data: Any, time: str | None, unnamed: str, gaps: bool = False) -> tuple[pd.DataFrame, Calendar]:
     """The data in time order, and their calendar. A nameless Series is called `unnamed`."""
     frame = as_frame(data, unnamed)
     if not all(isinstance(name, str) for name in frame.columns):
@@ -25,14 +25,12 @@ def calendar_frame(data: Any, time: str | None, unnamed: str) -> tuple[pd.DataFr
         raise InputError("The data have no rows. Check the range of dates that you selected.")
     if time is None or (time not in frame.columns and time == frame.index.name):
         labels = time_labels(frame.index)
-    elif time in frame.columns:
-        labels = time_labels(pd.Index(frame[time]))
     else:
-        raise unknown("time column", time, frame.columns)
+        labels = time_labels(pd.Index(frame[match_name(str(time), frame.columns, "time column")]))
     if not labels.is_monotonic_increasing:
         order = labels.argsort()
         frame, labels = frame.iloc[order], labels[order]
-    return frame, make_calendar(labels)
+    return frame, make_calendar(labels, gaps)
 
 
 def time_labels(labels: pd.Index) -> pd.Index:

@@ -65,10 +65,15 @@ def parse_key(name: KeyName, regression: Regression, scaled: bool) -> Key:
     if not isinstance(words, tuple | list) or not words or not all(isinstance(word, str) for word in words):
         raise InputError(f"A break key is a name or a tuple of names, not {name!r}.")
     known = _vocabulary(regression, scaled)
-    spellings = {squeeze(word): word for word in known}
+    spellings = {squeeze(word).casefold(): word for word in known}
+    spellings = {
+        plain: word
+        for plain, word in spellings.items()
+        if sum(squeeze(other).casefold() == plain for other in known) == 1
+    }
     parts = []
     for word in (piece for text in words for piece in ([text] if text in known else split(text, "+"))):
-        found = word if word in known else spellings.get(squeeze(word).replace("Intercept", "intercept"))
+        found = word if word in known else spellings.get(squeeze(word).casefold())
         if found is None:
             raise _missing(word, known, scaled)
         parts.append(known[found])

@@ -5,7 +5,8 @@ from __future__ import annotations
 import ast
 import functools
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from typing import Any
 
 from fiducial_breaks._errors import InputError
 
@@ -27,6 +28,17 @@ def split(text: str, separators: str) -> list[str]:
             depth += (char in "([{") - (char in ")]}")
         parts[-1] += char
     return [part.strip() for part in parts]
+
+
+def quote_names(formula: str | Sequence[str], columns: Iterable[object]) -> Any:
+    """Put backticks around the names of columns that hold a space between words, which could mean nothing else."""
+    names = sorted(
+        (name for name in columns if isinstance(name, str) and re.search(r"\w \w", name) and "`" not in name), key=len
+    )
+    if not names or not isinstance(formula, str):
+        return [quote_names(text, names) for text in formula] if names and isinstance(formula, list) else formula
+    pattern = r"""`[^`]*`|'[^']*'|"[^"]*"|(?<!\w)(""" + "|".join(map(re.escape, reversed(names))) + r")(?!\w)"
+    return re.sub(pattern, lambda found: f"`{found[1]}`" if found[1] else found[0], formula, flags=re.I)
 
 
 def squeeze(name: str) -> str:
