@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-slow lint bench replicate evidence
+.PHONY: demo test test-slow lint notebooks docs bench replicate evidence
 
 demo: $(VENV)/.base
 	$(BIN)/fiducial-breaks date "growth(gdp) ~ 1" --example us_gdp --end 2019Q4 --ar 1 --breaks variance \
@@ -20,6 +20,13 @@ lint: $(VENV)/.lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
+
+notebooks: $(VENV)/.test
+	$(BIN)/python -m tools.notebooks
+
+docs: $(VENV)/.test
+	$(BIN)/python -m tools.api
+	$(BIN)/python -m tools.notebooks --store
 
 bench: $(VENV)/.base
 	$(BIN)/python -m benchmarks

@@ -17,6 +17,7 @@ from fiducial_breaks._results.fit import BreakFit
 from fiducial_breaks._results.robustness import Robustness
 from fiducial_breaks._results.sets import DateSet, DateSets
 from fiducial_breaks._results.tests import BreakTests
+from fiducial_breaks._sampling.load import load
 from fiducial_breaks._selection.changes import change_tests
 from fiducial_breaks._selection.result import Selection
 from fiducial_breaks._selection.select import select_breaks
@@ -48,6 +49,7 @@ __all__ = [
     "datasets",
     "expected_length",
     "from_draws",
+    "load",
     "read_table",
     "scan",
     "select_breaks",

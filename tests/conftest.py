@@ -2,6 +2,7 @@ from pathlib import Path
 
 import matplotlib
 import pandas as pd
+import pymc  # noqa: F401  (it binds standard error on import, which must not happen inside one test's capture)
 import pytest
 from hypothesis import settings
 

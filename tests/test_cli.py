@@ -1,6 +1,9 @@
 """The command."""
 
+import html
 import json
+import re
+import shlex
 import subprocess
 import sys
 
@@ -22,10 +25,11 @@ def run(capfd):
     return call
 
 
-def test_the_demo(run, tmp_path):
+def test_the_demo(tmp_path):
     options = ["--engine", "sampled", "--random-seed", 1, "--progress", "--plot", tmp_path / "plot.png"]
-    status, out, err = run(*GDP, "--breaks", "variance", *options)
-    assert status == 0
+    command = [sys.executable, "-m", "fiducial_breaks", *GDP, "--breaks", "variance", *map(str, options)]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    out, err = done.stdout, done.stderr
     assert "1982Q1-1984Q4" in out
     assert "r_hat" in out
     assert "Progress" in err
@@ -135,3 +139,58 @@ def test_scan(run, tmp_path, gdp):
     assert status == 0
     assert "1982Q1-1984Q4" in out
     assert "\n'=1+1,variance" in (tmp_path / "out.csv").read_text()
+
+
+def test_a_stacked_download(run, tmp_path):
+    flow = fb.datasets.load("nile")["flow"]
+    rows = [
+        f"{geo};{year};{value * scale:.1f}".replace(".", ",")
+        for geo, scale in (("DE", 1), ("FR", -2))
+        for year, value in flow.items()
+    ]
+    (path := tmp_path / "long.csv").write_text("\n".join(["geo;year;Débit", *rows]), encoding="utf-16")
+    status, out, err = run("date", "débit ~ 1", path)
+    assert (status, out) == (2, "")
+    assert "--where geo=DE" in err
+    status, out, err = run("date", "débit ~ 1", path, "--where", "geo=FR", "--start", 1880, "--save", tmp_path / "a.nc")
+    assert "100 annual rows" in err
+    assert "Kept 91 rows" in err
+    assert str(fb.load(tmp_path / "a.nc").confidence_sets()["coefficients"]) in out
+    status, out, _ = run("scan", "Débit ~ 1", path, "--by", "geo", "--json")
+    assert [(row["series"], row["set"]) for row in json.loads(out)["series"]] == [
+        ("DE", "1896-1899"),
+        ("FR", "1896-1899"),
+    ]
+    status, _, err = run("date", "débit ~ 1", path, "--csv", path)
+    assert status == 2
+    assert "would replace the data" in err
+
+
+def test_the_report_is_self_contained_and_repeats_itself(run, tmp_path):
+    data = fb.datasets.load("nile").rename(columns={"flow": "<script>$x^$"})
+    data.to_csv(path := tmp_path / "nile.csv")
+    page = tmp_path / "page.html"
+    assert run("date", "`<script>$x^$` ~ 1", path, "--replications", 39, "--report", page)[0] == 0
+    text = page.read_text(encoding="utf-8")
+    for part in (
+        "ended in 1898, and the 95% fiducial set is 1896-1899",
+        "bootstrap_lr",
+        "kurtosis",
+        "SHA-256",
+        "numpy",
+    ):
+        assert part in text
+    assert "<script" not in text
+    assert "&lt;script&gt;" in text
+    assert re.findall(r'(?:src|href)="(.{10})', text) == ["data:image"] * 2
+    command = shlex.split(html.unescape(re.search("<pre>(.*)</pre>", text)[1]))
+    page.unlink()
+    assert run(*command[1:])[0] == 0
+    assert page.read_text(encoding="utf-8") == text
+
+
+def test_the_limits_can_be_moved_for_one_run(run):
+    status, _, err = run(*GDP, "--breaks", "variance", "--method", "conditional", "--max-hours", 1e-9)
+    assert status == 2
+    assert "--max-hours" in err
+    assert fb.set_limits()["hours"] == 1

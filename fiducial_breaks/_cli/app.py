@@ -9,7 +9,8 @@ from typing import Annotated, Any
 import typer
 
 from fiducial_breaks._cli.date import date
-from fiducial_breaks._cli.options import tell
+from fiducial_breaks._cli.groups import expanded
+from fiducial_breaks._cli.options import said, tell
 from fiducial_breaks._cli.select import select
 from fiducial_breaks._cli.study import scan, study
 from fiducial_breaks._errors import BreakWarning, InputError
@@ -17,7 +18,7 @@ from fiducial_breaks._version import __version__
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 for _command in (date, select, study, scan):
-    app.command()(_command)
+    app.command()(expanded(_command))
 
 
 def _print_version(wanted: bool) -> None:
@@ -39,12 +40,14 @@ def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
 
 def main(arguments: list[str] | None = None) -> None:
     """Run the command. Bad input ends it with one message and exit status 2."""
+    arguments = sys.argv[1:] if arguments is None else arguments
+    said.clear()
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", FutureWarning)  # other packages' plans are no concern of the command's user
         warnings.simplefilter("default", BreakWarning)
         warnings.showwarning = _show_warning
         try:
-            app(arguments, prog_name="fiducial-breaks")
+            app(arguments, prog_name="fiducial-breaks", obj=list(arguments))
         except (InputError, OSError) as error:
             tell(f"Error: {error}")
             sys.exit(2)

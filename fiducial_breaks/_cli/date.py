@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import secrets
+from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Option
+from typer import Context, Option
 
 from fiducial_breaks._cli import options as o
-from fiducial_breaks._errors import check_level
+from fiducial_breaks._cli.data import Data
+from fiducial_breaks._errors import InputError, check_level
 from fiducial_breaks._methods.fiducial import CHAINS, DRAWS
 from fiducial_breaks._model import BreakModel
 from fiducial_breaks._results.display import to_json
@@ -15,16 +18,11 @@ from fiducial_breaks._selection.select import select_breaks
 
 
 def date(
+    context: Context,
     formula: o.Formula,
-    file: o.File = None,
-    example: o.Example = None,
-    start: o.Start = None,
-    end: o.End = None,
+    data: Data,
+    model: o.Model,
     breaks: o.BreakKeys = None,
-    ar: o.Ar = "0",
-    family: o.Family = "normal",
-    exposure: o.Exposure = None,
-    trim: o.Trim = "0.15",
     level: o.Level = 0.95,
     method: Annotated[str, Option(help="The kind of set, or all to compare every one that applies.")] = "fiducial",
     vcov: o.Vcov = None,
@@ -37,28 +35,48 @@ def date(
     random_seed: o.RandomSeed = None,
     progress: o.Progress = None,
     json: o.Json = False,
+    csv: o.Csv = None,
     plot: o.Plot = None,
+    report: Annotated[Path | None, Option(help="Write a self-contained page to this .html file.")] = None,
+    save: Annotated[Path | None, Option(help="Save the fiducial distribution to this netCDF file.")] = None,
 ) -> None:
     """Date the breaks of a model, with confidence sets."""
     check_level(level)
-    o.check_writable(plot)
-    data, settings = o.load(file, example, start, end), o.model_options(ar, family, trim, exposure)
+    o.check_writable(csv, plot, report, save, source=data.file)
+    if save and method != "fiducial":
+        raise InputError(f"--save keeps a fiducial distribution, which --method {method} does not give. Use --json.")
+    arguments = list(context.obj)
+    if report and random_seed is None:  # the page must say how to get its numbers again
+        arguments += ["--random-seed", str(random_seed := secrets.randbelow(10**6))]
+    shared: dict[str, Any] = {"random_seed": random_seed, "progress": progress}
     if keys := o.keys_to_select(breaks):
-        tests: dict[str, Any] = {"vcov": vcov or "iid", "random_seed": random_seed, "progress": progress}
-        selection = select_breaks(formula, data, keys, **tests, **settings)
+        tests: dict[str, Any] = {"vcov": vcov or "iid"}
+        selection = select_breaks(formula, data.load(), keys, **tests, **shared, **model.options())
         o.tell(selection.verdict)
-        model = selection.model
+        built = selection.model
     else:
-        model = BreakModel(formula, data, o.break_counts(breaks), **settings)
-    given: dict[str, Any] = {"vcov": vcov, "engine": engine, "draws": draws, "chains": chains}
-    options = {name: value for name, value in given.items() if value is not None}
-    options |= {"random_seed": random_seed, "progress": progress}
-    if method == "fiducial" or not model.date_names:
-        found = model.fiducial(**options)
-        print(to_json(found._record(level)) if json else found.summary(level))
-        o.write_plot(lambda ax: found.plot(ax, level=level), plot)
-        return
-    options |= {} if replications is None else {"replications": replications}
-    sets = model.compare(level=level, **options) if method == "all" else model.confidence_sets(method, level, **options)
-    print(sets.to_json() if json else sets.summary())
-    o.write_plot(sets.plot, plot)
+        built = BreakModel(formula, data.load(), o.break_counts(breaks), **model.options())
+    given = {"vcov": vcov, "engine": engine, "draws": draws, "chains": chains, "replications": replications}
+    options: dict[str, Any] = {name: value for name, value in given.items() if value is not None} | shared
+    result: Any
+    if method == "fiducial" or not built.date_names:
+        result = built.fiducial(**{name: value for name, value in options.items() if name != "replications"})
+        print(to_json(result._record(level)) if json else result.summary(level))
+        o.write_csv(result.confidence_sets(level).to_frame().reset_index(), csv)
+        o.write_plot(lambda ax: result.plot(ax, level=level), plot)
+        if save:
+            result.save(save)
+            o.tell(f"Wrote {save}.")
+    else:
+        result = (
+            built.compare(None, level, **options)
+            if method == "all"
+            else built.confidence_sets(method, level, **options)
+        )
+        print(result.to_json() if json else result.summary())
+        o.write_csv(result.to_frame().reset_index(drop=method == "all"), csv)
+        o.write_plot(result.plot, plot)
+    if report:
+        from fiducial_breaks._cli.report import write_report
+
+        write_report(report, built, result, level, options, o.said, arguments, data.file)

@@ -4,24 +4,18 @@ from __future__ import annotations
 
 import sys
 from collections.abc import Callable
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Annotated, Any
 
 import pandas as pd
 from typer import Argument, Option
 
-from fiducial_breaks import datasets
-from fiducial_breaks._errors import InputError, listing, plural
+from fiducial_breaks._errors import InputError
 from fiducial_breaks._io.atomic import replacing
-from fiducial_breaks._io.table import read_table
 from fiducial_breaks._results.display import printable, to_csv
-from fiducial_breaks._spec.calendar import Calendar
 
 Formula = Annotated[str, Argument(help='Such as "growth(gdp) ~ 1".', show_default=False)]
-File = Annotated[Path | None, Argument(help="The data.", show_default=False)]
-Example = Annotated[str | None, Option(help="Use an example instead of a file: us_gdp, nile or coal.")]
-Start = Annotated[str | None, Option(help="The first date to read, such as 1960Q1.")]
-End = Annotated[str | None, Option(help="The last date to read.")]
 BreakKeys = Annotated[
     list[str] | None,
     Option(
@@ -30,10 +24,6 @@ BreakKeys = Annotated[
         "dates. auto, or KEY:auto, chooses the number.  [default: coefficients]",
     ),
 ]
-Ar = Annotated[str, Option(help="Lags of the response, or bic to choose them.")]
-Family = Annotated[str, Option(help="normal, student_t or poisson.")]
-Exposure = Annotated[str | None, Option(help="For counts, the column that they are proportional to.")]
-Trim = Annotated[str, Option(help="The shortest regime: a share of the sample, or a number of rows.")]
 Level = Annotated[float, Option(help="The confidence level.")]
 Vcov = Annotated[str | None, Option(help="What the errors may be: iid, hetero or hac.")]
 Replications = Annotated[int | None, Option(help="Replications of a bootstrap or a simulation.")]
@@ -44,26 +34,13 @@ Csv = Annotated[Path | None, Option(help="Write the table to this CSV file.")]
 Plot = Annotated[Path | None, Option(help="Write the plot to this .png, .pdf or .svg file.")]
 
 
+said: list[str] = []  # by this run, for its report
+
+
 def tell(message: str) -> None:
     """Say something that is not a result."""
+    said.append(message)
     print(printable(message), file=sys.stderr)
-
-
-def load(file: Path | None, example: str | None, start: str | None, end: str | None) -> pd.DataFrame:
-    if (file is None) == (example is None):
-        raise InputError("Give either a data file or --example, such as --example us_gdp.")
-    frame = datasets.load(str(example)) if file is None else read_table(file)
-    whole = Calendar(frame.index)
-    first, stop = (
-        0 if start is None else whole.span(start)[0],
-        len(frame) if end is None else whole.span(end)[1],
-    )
-    if first >= stop:
-        raise InputError(
-            f"No rows lie between --start and --end. The data cover {whole.range_text(0, len(frame) - 1)}."
-        )
-    tell(f"Read {plural(stop - first, 'row')}, {whole.range_text(first, stop - 1)}, of {listing(frame.columns)}.")
-    return frame.iloc[first:stop]
 
 
 def number(text: str) -> Any:
@@ -98,15 +75,25 @@ def keys_to_select(given: list[str] | None) -> list[Any] | None:
     return [key or "coefficients" for key in automatic] or None
 
 
-def model_options(ar: str, family: str, trim: str, exposure: str | None) -> dict[str, Any]:
-    return {"ar": number(ar), "family": family, "trim": number(trim), "exposure": exposure}
+@dataclass(frozen=True)
+class Model:
+    ar: Annotated[str, Option(help="Lags of the response, or bic to choose them.")] = "0"
+    family: Annotated[str, Option(help="normal, student_t or poisson.")] = "normal"
+    exposure: Annotated[str | None, Option(help="For counts, the column that they are proportional to.")] = None
+    trim: Annotated[str, Option(help="The shortest regime: a share of the sample, or a number of rows.")] = "0.15"
+    dropna: Annotated[bool, Option("--dropna", help="Drop rows with missing values, and allow gaps.")] = False
+
+    def options(self) -> dict[str, Any]:
+        return asdict(self) | {"ar": number(self.ar), "trim": number(self.trim)}
 
 
-def check_writable(*paths: Path | None) -> None:
+def check_writable(*paths: Path | None, source: Path | None) -> None:
     """Fail before the work, not after it."""
     for path in filter(None, paths):
         if not path.parent.is_dir() or path.is_dir():
             raise InputError(f"Cannot write {path}. Name a file in a folder that exists.")
+        if source is not None and path.resolve() == source.resolve():
+            raise InputError(f"Writing {path} would replace the data. Name another file.")
 
 
 def pairs(flag: str, given: list[str] | None) -> dict[str, str]:

@@ -7,22 +7,17 @@ from typing import Annotated, Any
 from typer import Option
 
 from fiducial_breaks._cli import options as o
+from fiducial_breaks._cli.data import Data
 from fiducial_breaks._selection.select import select_breaks
 
 
 def select(
     formula: o.Formula,
-    file: o.File = None,
-    example: o.Example = None,
-    start: o.Start = None,
-    end: o.End = None,
+    data: Data,
+    model: o.Model,
     on: Annotated[list[str] | None, Option(help="A break key; repeat it for more.  [default: coefficients]")] = None,
     method: Annotated[str, Option(help="sequential, bic, lwz or kt.")] = "sequential",
     max_breaks: Annotated[int, Option(help="The most breaks in each key.")] = 5,
-    ar: o.Ar = "0",
-    family: o.Family = "normal",
-    exposure: o.Exposure = None,
-    trim: o.Trim = "0.15",
     level: o.Level = 0.95,
     vcov: o.Vcov = None,
     replications: o.Replications = None,
@@ -32,18 +27,18 @@ def select(
     plot: o.Plot = None,
 ) -> None:
     """Choose how many breaks of each kind there are."""
-    o.check_writable(plot)
+    o.check_writable(plot, source=data.file)
     options: dict[str, Any] = {"on": on or "coefficients", "method": method, "vcov": vcov or "iid"}
     selection = select_breaks(
         formula,
-        o.load(file, example, start, end),
+        data.load(),
         max_breaks=max_breaks,
         level=level,
         replications=replications,
         random_seed=random_seed,
         progress=progress,
         **options,
-        **o.model_options(ar, family, trim, exposure),
+        **model.options(),
     )
     print(selection.to_json() if json else selection.summary())
     o.write_plot(selection.plot, plot)

@@ -9,6 +9,7 @@ from typer import Argument, Option
 
 from fiducial_breaks import studies
 from fiducial_breaks._cli import options as o
+from fiducial_breaks._cli.data import Data
 from fiducial_breaks._errors import InputError
 from fiducial_breaks._model import BreakModel
 from fiducial_breaks._results.display import Summary, plain, to_json
@@ -20,15 +21,9 @@ Scheduler = Annotated[str | None, Option(help="The address of a Dask scheduler t
 
 def study(
     design: Annotated[str, Argument(help="A design's name, list to see them, or a formula to simulate from its fit.")],
-    file: o.File = None,
-    example: o.Example = None,
-    start: o.Start = None,
-    end: o.End = None,
+    data: Data,
+    model: o.Model,
     breaks: o.BreakKeys = None,
-    ar: o.Ar = "0",
-    family: o.Family = "normal",
-    exposure: o.Exposure = None,
-    trim: o.Trim = "0.15",
     parameter: Annotated[list[str] | None, Option("--set", help="A design's parameter, such as T=100,200.")] = None,
     method: Annotated[list[str] | None, Option(help="A method; repeat it for more. By default the design's.")] = None,
     level: Annotated[list[float] | None, Option(help="A level; repeat it for more.  [default: 0.95]")] = None,
@@ -46,18 +41,18 @@ def study(
     if design == "list":
         print("\n".join(studies.design_names()))
         return
-    o.check_writable(plot, csv)
+    o.check_writable(plot, csv, source=data.file)
     designs: Any
     if "~" in design:
         if parameter:
             raise InputError("--set is for a named design, not for a formula.")
         designs = BreakModel(
             design,
-            o.load(file, example, start, end),
+            data.load(),
             o.break_counts(breaks),
-            **o.model_options(ar, family, trim, exposure),
+            **model.options(),
         )
-    elif any((file, example, start, end, breaks, exposure)) or (ar, family, trim) != ("0", "normal", "0.15"):
+    elif breaks or data != Data() or model != o.Model():
         raise InputError("A named design has its own data and model. Give a formula to study a fit of your data.")
     else:
         designs = studies.design(
@@ -82,16 +77,10 @@ def study(
 
 def scan(
     formula: Annotated[str, Argument(help='Such as "growth(y) ~ 1"; without --by, y stands for each column.')],
-    file: o.File = None,
-    example: o.Example = None,
-    start: o.Start = None,
-    end: o.End = None,
+    data: Data,
+    model: o.Model,
     by: Annotated[list[str] | None, Option(help="The column that tells the series of a long table apart.")] = None,
     breaks: o.BreakKeys = None,
-    ar: o.Ar = "0",
-    family: o.Family = "normal",
-    exposure: o.Exposure = None,
-    trim: o.Trim = "0.15",
     method: Annotated[str, Option(help="The kind of set.")] = "fiducial",
     level: o.Level = 0.95,
     vcov: o.Vcov = None,
@@ -103,13 +92,13 @@ def scan(
     csv: o.Csv = None,
 ) -> None:
     """Date every column of a table, or every group of a long one."""
-    o.check_writable(csv)
+    o.check_writable(csv, source=data.file)
     options, keys = (
-        o.model_options(ar, family, trim, exposure) | ({"vcov": vcov} if vcov else {}),
+        model.options() | ({"vcov": vcov} if vcov else {}),
         o.keys_to_select(breaks),
     )
     table = scan_series(
-        o.load(file, example, start, end),
+        data.load(by),
         formula,
         "auto" if keys else o.break_counts(breaks),
         by=by,

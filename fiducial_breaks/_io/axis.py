@@ -18,6 +18,7 @@ _TIME_WORD = re.compile(
     re.I,
 )
 _COUNTER_WORD = re.compile(r"t|n|obs|index|row|", re.I)
+_PART_WORD = re.compile(r"q|qu|m|mm|mo|mon|mth|mes|p|per|t|vj|kw|", re.I)
 _SAMPLE = 600  # rows that decide which column holds the dates
 
 
@@ -94,11 +95,11 @@ def _readings(cells: np.ndarray, c: int, chosen: bool) -> Iterator[Axis]:
     numeric = [text for text in known if is_number(text)]
     if len(numeric) > 2 and len(numeric) >= sum(bool(stamp) and not is_number(text) for text, stamp in known.items()):
         known |= _numbers_as_dates(numeric, known, named)
-    if len(set(known.values()) - {None}) >= 2:
-        axis = Axis((c,), [known[text] for text in column], named)
+    axis, distinct = Axis((c,), [known[text] for text in column], named), set(filter(None, known.values()))
+    if {stamp.kind for stamp in distinct} == {"Y"}:
+        yield from (own for own in _with_parts(cells, axis) if own.rank[1] > 1)
+    if len(distinct) >= 2:
         yield axis
-        if all(stamp.kind == "Y" for stamp in known.values() if stamp):
-            yield from _with_parts(cells, axis)
     elif len(numeric) > 2 and (named or (c == 0 and any(map(_COUNTER_WORD.fullmatch, column[:1])))):
         plain = {text for text in numeric if re.fullmatch(r"-?\d+(\.\d+)?", text)}
         if len(plain) == len(numeric) and (chosen or _regular(np.array(list(plain), float))):
@@ -153,7 +154,9 @@ def _with_parts(cells: np.ndarray, years: Axis) -> Iterator[Axis]:
         known = {text: period_of_year(text) for text in set(cells[rows, other])}
         title, parts = cells[max(rows[0] - 1, 0), other], [known[text] for text in cells[rows, other]]
         bare = all(part[0] == "N" for part in parts if part)
-        if sum(map(bool, parts)) < 0.7 * len(rows) or (bare and title and not names_time(title) and len(title) > 3):
+        if sum(map(bool, parts)) < 0.7 * len(rows) or (
+            bare and not names_time(title) and not _PART_WORD.fullmatch(title)
+        ):
             continue
         stamps: list[Stamp | None] = [None] * len(cells)
         days = next(

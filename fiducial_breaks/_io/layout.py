@@ -16,6 +16,7 @@ from fiducial_breaks._io.cells import Grid
 from fiducial_breaks._io.numbers import is_missing, is_number
 from fiducial_breaks._io.spellings import Stamp, period_of_year, read_stamp
 
+_MOST_LEFT_OUT = 4
 _HEADER_ROWS = 60  # dates across the columns are looked for this far down
 _CODE_ROW = re.compile(r"cdid|code|mnemonic|(series|unique)[ _]?(id|code|name|identifier):?", re.I)
 
@@ -157,8 +158,16 @@ def _check_skipped(
     grid: Grid, rows: np.ndarray, numeric: list[int], header: int | None, dated: Sequence[int]
 ) -> list[str]:
     """Rows without a date may be titles and footnotes, but not data."""
-    notices = []
-    for i in np.setdiff1d(np.arange(max(rows[0] - 1, 0), len(grid.cells)), [*rows, -1 if header is None else header]):
+    notices, first = [], rows[0]
+    while dated and first and first - 1 != header and any(map(is_number, grid.cells[first - 1, numeric])):
+        first -= 1
+    if rows[0] - first > _MOST_LEFT_OUT:
+        raise InputError(
+            f"Lines {grid.lines[first]} to {grid.lines[rows[0] - 1]} hold numbers, but their dates, such as "
+            f"{grid.cells[first, dated[0]]!r}, cannot be read. Correct or delete them; in a workbook, write dates "
+            "before 1900 as text."
+        )
+    for i in np.setdiff1d(np.arange(first, len(grid.cells)), [*rows, -1 if header is None else header]):
         if dated and any(map(is_number, grid.cells[i, numeric])):
             written = " ".join(grid.cells[i, list(dated)]).strip()
             if rows[0] < i < rows[-1]:
@@ -166,7 +175,12 @@ def _check_skipped(
                     f"Cannot read {written!r} in line {grid.lines[i]} as a date. Correct it, or delete the line."
                 )
             notices.append(f"Line {grid.lines[i]} holds numbers but no date ({written!r}), and was left out.")
-    return notices[:5]
+    return _shortened(notices)
+
+
+def _shortened(notices: list[str]) -> list[str]:
+    more = len(notices) - _MOST_LEFT_OUT
+    return notices[:_MOST_LEFT_OUT] + [f"So were {more:,} more like it."] * (more > 0)
 
 
 def _unique(names: list[str], notices: list[str]) -> list[str]:
@@ -217,7 +231,7 @@ def _check_between(grid: Grid, axis: Axis, rows: np.ndarray) -> list[str]:
                     f"Cannot read {written!r} in column {c + 1} as a date. Correct it, or delete the column."
                 )
             notices.append(f"Column {c + 1} holds numbers but no date ({written!r}), and was left out.")
-    return notices[:5]
+    return _shortened(notices)
 
 
 def _unfolded(table: Table) -> Table:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import os
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -212,6 +213,12 @@ class DateDistribution(Result):
         return pd.DataFrame(
             {name: p.reindex(labels, fill_value=0.0) for name, p in self.probabilities.items()}, index=labels
         )
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the distribution with its draws, calendar and settings to a netCDF file, for `load`."""
+        from fiducial_breaks._results.storage import write
+
+        write(self, path)
 
     def plot(self, ax: Axes | None = None, *, level: float = 0.95, chains: bool = False) -> Axes:
         """Draw the series on `ax`, and beneath it each date's distribution and set. Returns the series' axes.

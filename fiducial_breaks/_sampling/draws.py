@@ -80,7 +80,7 @@ def _whole(values: np.ndarray) -> bool:
 
 
 def _no_parameters() -> pd.DataFrame:
-    return pd.DataFrame(columns=["mean", "sd"], dtype=float)
+    return pd.DataFrame(index=pd.Index([], dtype=object), columns=["mean", "sd"], dtype=float)
 
 
 def _subject(labels: Any) -> Subject:

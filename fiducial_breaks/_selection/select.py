@@ -47,8 +47,8 @@ def select_breaks(
     Parameters
     ----------
     formula, data, **model
-        As for `BreakModel`, with its options `ar`, `max_ar`, `family`, `trim`, `time`, `nu` and `exposure`. With
-        ``ar="bic"`` a criterion chooses lags and breaks together, on a common sample; the sequential method first
+        As for `BreakModel`, with its options `ar`, `max_ar`, `family`, `trim`, `time`, `dropna`, `nu` and `exposure`.
+        With ``ar="bic"`` a criterion chooses lags and breaks together, on a common sample; the sequential method first
         chooses the lags by BIC without breaks.
     on
         A break key, or a list of keys with dates of their own.

@@ -1,0 +1,59 @@
+"""`--report`: gathering what the page shows."""
+
+from __future__ import annotations
+
+import hashlib
+import shlex
+import warnings
+from pathlib import Path
+from typing import Any
+
+from fiducial_breaks._cli.options import tell
+from fiducial_breaks._errors import BreakWarning, InputError
+from fiducial_breaks._io.atomic import replacing
+from fiducial_breaks._methods.diagnostics import residual_table
+from fiducial_breaks._model import BreakModel
+from fiducial_breaks._results.comparison import Comparison
+from fiducial_breaks._results.display import Block
+from fiducial_breaks._results.distribution import DateDistribution
+from fiducial_breaks._results.report import page
+from fiducial_breaks._results.sets import DateSets
+
+
+def write_report(
+    path: Path,
+    model: BreakModel,
+    result: DateDistribution | DateSets | Comparison,
+    level: float,
+    options: dict[str, Any],
+    said: list[str],
+    arguments: list[str],
+    file: Path | None,
+) -> None:
+    """`said` is what the command has told so far, and `arguments` repeat the run."""
+    comparison = result if isinstance(result, Comparison) else None
+    shown = next(iter(result.values())) if isinstance(result, Comparison) else result
+    checks: list[Block] = [line for line in said if not line.startswith(("Warning: ", "Wrote "))]
+    doubts = [line.removeprefix("Warning: ") for line in said if line.startswith("Warning: ")]
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", BreakWarning)  # they are collected from the results
+        fit = model.fit()
+        if comparison is None and model.date_names:
+            try:
+                comparison = model.compare(level=level, diagnose=False, **options)
+            except InputError as error:
+                checks.append(f"The methods were not compared. {error}")
+    checks += [
+        "Standardised residuals at the best dates:",
+        residual_table(model._analysis.surface, model._analysis.estimate),
+    ]
+    doubts = list(dict.fromkeys([*doubts, *result.warnings, *fit.warnings, *getattr(comparison, "warnings", ())]))
+    settings = {"level": level} | {name: value for name, value in options.items() if name != "progress"}
+    settings |= {k: v for k, v in getattr(result, "settings", {}).items() if k not in ("fiducial_breaks", "pymc")}
+    if file is not None:
+        with file.expanduser().open("rb") as data:
+            settings[f"SHA-256 of {file.name}"] = hashlib.file_digest(data, "sha256").hexdigest()
+    text = page(shown, level, comparison, fit, checks, doubts, shlex.join(["fiducial-breaks", *arguments]), settings)
+    with replacing(path) as partial:
+        partial.write_text(text, encoding="utf-8")
+    tell(f"Wrote {path}.")

@@ -1,0 +1,107 @@
+"""One self-contained page about a dating."""
+
+from __future__ import annotations
+
+import base64
+import html
+import io
+import platform
+from collections.abc import Callable, Mapping, Sequence
+from importlib.metadata import version
+from typing import Any
+
+import pandas as pd
+
+from fiducial_breaks._results.comparison import Comparison
+from fiducial_breaks._results.display import Block, block_html, percent, printable
+from fiducial_breaks._results.distribution import DateDistribution
+from fiducial_breaks._results.fit import BreakFit
+from fiducial_breaks._results.plots import save_plot
+from fiducial_breaks._results.sets import DateSet, DateSets
+from fiducial_breaks._results.tables import CONVENTION
+from fiducial_breaks._spec.calendar import label_text
+from fiducial_breaks._version import __version__
+
+_STYLE = """
+body { font: 16px/1.5 system-ui, sans-serif; color: #1a1a1a; max-width: 58rem; margin: 2rem auto; padding: 0 1rem; }
+h1 { font-size: 1.5rem; } h2 { font-size: 1.15rem; margin-top: 2rem; border-bottom: 1px solid #ccc; }
+h1, p { overflow-wrap: anywhere; } section { overflow-x: auto; } img { max-width: 100%; }
+table { border-collapse: collapse; margin: 1rem 0; font-size: .9rem; font-variant-numeric: tabular-nums; }
+th, td { padding: .2rem .6rem; border-bottom: 1px solid #ddd; vertical-align: top; } th { border-color: #555; }
+pre { white-space: pre-wrap; overflow-wrap: anywhere; background: #f3f3f3; padding: .7rem; }
+.verdict { font-size: 1.15rem; } .warnings { border-left: 4px solid #b35900; padding-left: 1rem; }
+"""
+_PACKAGES = ("numpy", "scipy", "pandas", "numba", "formulaic", "pymc", "arviz")
+
+
+def page(
+    shown: DateDistribution | DateSets,
+    level: float,
+    comparison: Comparison | None,
+    fit: BreakFit,
+    checks: Sequence[Block],
+    warnings: Sequence[str],
+    command: str,
+    settings: Mapping[str, Any],
+) -> str:
+    """`shown` is the result that was asked for, and `checks` what is known of the residuals and the choice of model."""
+    sets = shown.confidence_sets(level) if isinstance(shown, DateDistribution) else shown
+    title = html.escape(printable(f"When did {', '.join(sets._subject.responses)} change?"))
+    verdict = "; ".join(map(_clause, sets.values())) or "the model has no break to date"
+    caution = " Read the warnings before relying on this." * bool(warnings)
+    main = shown._blocks(level) if isinstance(shown, DateDistribution) else shown._blocks()
+    versions = {"fiducial-breaks": __version__, "Python": platform.python_version()}
+    versions |= {name: version(name) for name in _PACKAGES}
+    parts = [
+        f"<h1>{title}</h1>",
+        f'<p class="verdict">{html.escape(printable(verdict[0].upper() + verdict[1:]))}.{caution}</p>',
+        _image(
+            lambda ax: shown.plot(ax, level=level) if isinstance(shown, DateDistribution) else shown.plot(ax),
+            "The series, and each date's set",
+        ),
+        _section("Warnings", warnings or ["None."], kind="warnings" * bool(warnings)),
+        _section("Result", _without_warnings(main)),
+    ]
+    if comparison is not None:
+        table = [block for block in _without_warnings(comparison._blocks()[1:]) if block is not CONVENTION]
+        parts.append(_section("Comparison of methods", table, _image(comparison.plot, "Each method's sets")))
+    parts += [
+        _section("Diagnostics", [*checks, *_without_warnings(fit._blocks()[1:])]),
+        _section(
+            "Settings and versions",
+            [_pairs("setting", settings), _pairs("package", versions), "To run it again:"],
+            f"<pre>{html.escape(printable(command))}</pre>",
+        ),
+    ]
+    return (
+        '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
+        '<meta name="viewport" content="width=device-width, initial-scale=1">'
+        '<meta http-equiv="Content-Security-Policy" content="default-src \'none\'; img-src data:; '
+        "style-src 'unsafe-inline'\">"
+        f"<title>{title}</title><style>{_STYLE}</style></head>\n<body>\n" + "\n".join(parts) + "\n</body></html>\n"
+    )
+
+
+def _clause(s: DateSet) -> str:
+    return (
+        f"for the break in {s.name}, the old regime is estimated to have ended in {label_text(s.estimate)}, and the "
+        f"{percent(s.level)} {s.method} set is {s._text()}"
+    )
+
+
+def _without_warnings(blocks: Sequence[Block]) -> list[Block]:
+    return [block for block in blocks if not (isinstance(block, str) and block.startswith("Warning: "))]
+
+
+def _pairs(what: str, values: Mapping[str, Any]) -> pd.DataFrame:
+    return pd.DataFrame({what: list(values), "value": [str(value) for value in values.values()]})
+
+
+def _section(title: str, blocks: Sequence[Block], more: str = "", kind: str = "") -> str:
+    body = "".join(block_html(block) for block in blocks if len(block))
+    return f'<h2>{title}</h2><section class="{kind}">{body}{more}</section>'
+
+
+def _image(draw: Callable[[Any], Any], text: str) -> str:
+    save_plot(draw, buffer := io.BytesIO(), "png")
+    return f'<img alt="{html.escape(text)}" src="data:image/png;base64,{base64.b64encode(buffer.getvalue()).decode()}">'

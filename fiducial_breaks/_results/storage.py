@@ -1,0 +1,150 @@
+"""A distribution in a netCDF file. The manual's page on files describes the format."""
+
+from __future__ import annotations
+
+import json
+import os
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from fiducial_breaks._errors import InputError
+from fiducial_breaks._io.atomic import replacing
+from fiducial_breaks._results.display import plain
+from fiducial_breaks._results.distribution import DateDistribution, Marginal
+from fiducial_breaks._results.tables import Subject
+from fiducial_breaks._spec.calendar import Calendar
+
+FORMAT, VERSION = "fiducial-breaks distribution", 1
+
+_ARRAYS = {"p": ("date",), "batches": ("chain", "batch", "date"), "logs": ("date",)}
+
+
+def write(found: DateDistribution, path: str | os.PathLike[str]) -> None:
+    subject, calendar = found._subject, found._subject.calendar
+    record = {name: getattr(found, name) for name in ("engine", "kind", "settings", "warnings")} | {
+        "description": subject.description,
+        "responses": subject.responses,
+        "calendar": {"name": calendar.labels.name, "per_year": calendar.per_year, "months": calendar.months},
+        "dates": [{"name": name, "first": own.first} for name, own in found._marginals.items()],
+    }
+    groups = {
+        "/series": xr.Dataset({"label": _encode(("row",), calendar.labels), "y": (("row", "response"), subject.y)})
+    }
+    for i, own in enumerate(found._marginals.values()):
+        arrays = {name: (dims, getattr(own, name)) for name, dims in _ARRAYS.items() if getattr(own, name) is not None}
+        groups[f"/dates/{i}"] = xr.Dataset(arrays)
+    for name, table in (("params", found.params), ("convergence", found.convergence)):
+        if table is not None:
+            record[name] = {"rows": table.index, "columns": table.columns, "name": table.index.name}
+            groups[f"/{name}"] = xr.Dataset({"values": (("row", "column"), table.to_numpy(dtype=float))})
+    if found.idata is not None:
+        draws = {name: own if isinstance(own, xr.Dataset) else own.to_dataset() for name, own in found.idata.items()}
+        record["draws"] = {name: own.attrs for name, own in draws.items()}
+        groups |= {f"/draws/{name}": _encode_group(own) for name, own in draws.items()}
+    groups["/"] = xr.Dataset(attrs={"format": FORMAT, "format_version": VERSION, "record": json.dumps(plain(record))})
+    checked = {"fletcher32": True, "zlib": True, "complevel": 1}
+    encoding = {
+        where: {name: checked for name, v in own.variables.items() if v.size and v.ndim and v.dtype.kind in "iuf"}
+        for where, own in groups.items()
+    }
+    with replacing(path) as partial:
+        xr.DataTree.from_dict(groups).to_netcdf(partial, engine="h5netcdf", encoding=encoding)
+
+
+def read(path: str | os.PathLike[str]) -> tuple[DateDistribution, dict[str, xr.Dataset] | None]:
+    """The distribution without its draws, and their groups if it has any."""
+    if not isinstance(path, str | os.PathLike) or not (file := Path(path).expanduser()).is_file():
+        raise InputError(f"There is no file {path}. Give the path that was passed to save().")
+    try:
+        with xr.open_datatree(file, engine="h5netcdf", decode_times=False, decode_timedelta=False) as tree:
+            if tree.attrs.get("format") != FORMAT:
+                raise InputError(f"{path} is not a saved distribution. fb.load reads what result.save() wrote.")
+            if tree.attrs["format_version"] > VERSION:
+                raise InputError(
+                    f"{path} is in format {tree.attrs['format_version']}, and this release reads up to format "
+                    f"{VERSION}. Upgrade fiducial-breaks."
+                )
+            return _decode_tree(tree.load())
+    except InputError:
+        raise
+    except (OSError, ValueError, KeyError, TypeError, RuntimeError) as error:
+        raise InputError(
+            f"Cannot read {path}: it is truncated or damaged, or was not written by result.save(). Copy or save it "
+            f"again; for a table of data use fb.read_table. ({error})"
+        ) from None
+
+
+def _decode_tree(tree: xr.DataTree) -> tuple[DateDistribution, dict[str, xr.Dataset] | None]:
+    record, series = json.loads(tree.attrs["record"]), tree["series"]
+    axis = record["calendar"]
+    calendar = Calendar(pd.Index(_decode(series["label"]), name=axis["name"]), axis["per_year"], axis["months"])
+    subject = Subject(record["description"], calendar, tuple(record["responses"]), series["y"].to_numpy())
+    marginals = {
+        date["name"]: Marginal(date["first"], **{k: v.to_numpy() for k, v in tree[f"dates/{i}"].data_vars.items()})
+        for i, date in enumerate(record["dates"])
+    }
+    tables = {
+        name: pd.DataFrame(
+            tree[name]["values"].to_numpy(), pd.Index(own["rows"], name=own["name"]), pd.Index(own["columns"])
+        )
+        for name in ("params", "convergence")
+        if (own := record.get(name))
+    }
+    settings = record["settings"]
+    if "omega" in settings:
+        settings["omega"] = {name: tuple(pair) for name, pair in settings["omega"].items()}
+    found = DateDistribution(record["engine"], record["kind"], subject, marginals, tables["params"].copy)
+    found = replace(found, convergence=tables.get("convergence"), settings=settings, warnings=tuple(record["warnings"]))
+    if "draws" not in record:
+        return found, None
+    return found, {
+        name: _decode_group(tree[f"draws/{name}"].to_dataset(), own) for name, own in record["draws"].items()
+    }
+
+
+def _encode(dims: Any, values: Any) -> xr.Variable:
+    """Numbers stay as they are. Periods and times become whole numbers, with their type beside them; the rest, text."""
+    if values.dtype.kind in "biuf":
+        return xr.Variable(dims, np.asarray(values))
+    flat = pd.Index(values if isinstance(values, pd.Index) else list(np.ravel(values)), tupleize_cols=False)
+    if not isinstance(flat, pd.PeriodIndex | pd.DatetimeIndex):
+        return xr.Variable(dims, np.array([str(value) for value in flat], dtype=str).reshape(values.shape))
+    try:
+        pd.api.types.pandas_dtype(str(flat.dtype))
+    except TypeError:
+        raise InputError(
+            f"Cannot save dates of the type {flat.dtype}. Give their time zone by name, as in "
+            'data.tz_convert("Europe/Berlin").'
+        ) from None
+    return xr.Variable(dims, flat.asi8.reshape(values.shape), {"pandas_dtype": str(flat.dtype)})
+
+
+def _decode(variable: Any) -> Any:
+    values = variable.to_numpy()
+    if "pandas_dtype" not in variable.attrs:
+        return values
+    kind = pd.api.types.pandas_dtype(variable.attrs["pandas_dtype"])
+    if isinstance(kind, pd.PeriodDtype):
+        flat = pd.PeriodIndex.from_ordinals(values.ravel(), freq=kind.freq)
+    elif isinstance(kind, pd.DatetimeTZDtype):
+        flat = pd.DatetimeIndex(values.ravel().view(f"M8[{kind.unit}]"), tz="UTC").tz_convert(kind.tz)
+    else:
+        return values.view(kind)
+    return flat if values.ndim == 1 else np.asarray(flat).reshape(values.shape)
+
+
+def _encode_group(group: xr.Dataset) -> xr.Dataset:
+    parts = (
+        {name: _encode(v.dims, v.to_numpy()) for name, v in own.items()} for own in (group.data_vars, group.coords)
+    )
+    return xr.Dataset(*parts)
+
+
+def _decode_group(group: xr.Dataset, attrs: dict[str, Any]) -> xr.Dataset:
+    parts = [{name: (v.dims, _decode(v)) for name, v in own.items()} for own in (group.data_vars, group.coords)]
+    return xr.Dataset(parts[0], parts[1], attrs)
