@@ -159,6 +159,9 @@ def _with_parts(cells: np.ndarray, years: Axis) -> Iterator[Axis]:
         ):
             continue
         stamps: list[Stamp | None] = [None] * len(cells)
+        titled = "Q" if re.match("q|trim", title, re.I) else "M" if re.match("m[oe]|mm?$", title, re.I) else "N"
+        if bare and (titled != "Q" or all(part[1] <= 4 for part in parts if part)):
+            parts = [part and (titled, part[1]) for part in parts]
         days = next(
             (d for d in range(cells.shape[1]) if re.fullmatch("day|tag|jour", cells[max(rows[0] - 1, 0), d], re.I)),
             None,

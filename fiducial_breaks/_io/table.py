@@ -133,7 +133,7 @@ def _check_unique(table: Table, index: pd.Index, groups: list[str]) -> None:
     left = {
         name: keys.assign(extra=table.columns[name]).duplicated().sum()
         for name, size in sizes.items()
-        if 1 < size <= len(index) / 3
+        if 1 < size <= max(len(index) / 3, index.value_counts().max())
     }
     helpful = sorted(
         (name for name, count in left.items() if count < twice.sum() / 1.3),
