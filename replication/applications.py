@@ -221,9 +221,31 @@ def yamamoto(data: pd.DataFrame) -> Rows:
             )
 
 
-APPLICATIONS: dict[str, tuple[str, Callable[[pd.DataFrame], Rows]]] = {
-    "Eo and Morley (2008)": ("us_gdp_2005", eo_morley_2008),
-    "Eo and Morley (2014)": ("us_gdp_2012", eo_morley_2014),
-    "DeJong, Liesenfeld and Richard (2006)": ("us_gdp_2003", dejong_liesenfeld_richard),
-    "Yamamoto (2014)": ("japan_core_cpi", yamamoto),
+# By paper: its data, its rows, and what explains the differences on the original vintage.
+APPLICATIONS: dict[str, tuple[str, Callable[[pd.DataFrame], Rows], str]] = {
+    "Eo and Morley (2008)": (
+        "us_gdp_2005",
+        eo_morley_2008,
+        "Real GDP as of August 2005, from the Philadelphia Fed's Real-Time Data Set. The paper's fiducial sets are "
+        "sampled and ours are integrated, and both sets of bootstraps are random.",
+    ),
+    "Eo and Morley (2014)": (
+        "us_gdp_2012",
+        eo_morley_2014,
+        "Real GDP as of May 2012. Our consumption is an index built from that vintage's nondurables and services: "
+        "close to the authors' series, but with another level. That moves the long-run ratios, and decides a near tie "
+        "for the first date of Table 8.",
+    ),
+    "DeJong, Liesenfeld and Richard (2006)": (
+        "us_gdp_2003",
+        dejong_liesenfeld_richard,
+        "Real GDP as of February 2003. The paper states its rule for rounding an interval's ends loosely; ours leave "
+        "at most half of the remaining probability on each side.",
+    ),
+    "Yamamoto (2014)": (
+        "japan_core_cpi",
+        yamamoto,
+        "Japan's CPI less fresh food, from the Statistics Bureau, seasonally adjusted by STL. The paper uses the "
+        "official adjusted series.",
+    ),
 }

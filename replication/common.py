@@ -36,7 +36,9 @@ class Runner:
 
     def __call__(self, title: str, designs: Any, methods: Any = None, **options: Any) -> xr.Dataset:
         with self._timed(title) as folder:
-            return studies.run(designs, methods, random_seed=self.seed, n_jobs=-1, checkpoint=folder, progress=False, **options)
+            return studies.run(
+                designs, methods, random_seed=self.seed, n_jobs=-1, checkpoint=folder, progress=False, **options
+            )
 
     def each(self, title: str, trial: Callable[[np.random.Generator], dict[str, bool]], count: int) -> pd.DataFrame:
         """The outcomes of `count` trials, each on its own random stream."""

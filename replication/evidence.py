@@ -26,7 +26,9 @@ def _pair(cell: xr.Dataset, procedure: str) -> str:
 
 def _table(study: xr.Dataset, procedures: list[str]) -> str:
     cells = (study.sel(design=name) for name in study["design"].values)
-    return markdown(["design", *procedures], ([f"`{c['design'].item()}`", *(_pair(c, p) for p in procedures)] for c in cells))
+    return markdown(
+        ["design", *procedures], ([f"`{c['design'].item()}`", *(_pair(c, p) for p in procedures)] for c in cells)
+    )
 
 
 def _run(run: Runner, title: str, designs: Any, methods: Any) -> xr.Dataset:
@@ -49,21 +51,33 @@ def robust(run: Runner) -> Iterator[str]:
     study = xr.concat(parts, "design")
     large, small = (study.isel(design=mask.values) for mask in (study["d"] >= 8, study["d"] == 4))
     ratio = _mean_ratio(*(large["admissible_length"].sel(procedure=name) for name in ("robust", "yamamoto")))
-    lowest = {name: [float(own["coverage"].sel(procedure=name).min()) for own in (large, small)] for name in ("robust", "fiducial")}
+    lowest = {
+        name: [float(own["coverage"].sel(procedure=name).min()) for own in (large, small)]
+        for name in ("robust", "fiducial")
+    }
     yield "## The robust set"
     yield (
-        f"In Yamamoto's 54 cells with d ≥ 8 the robust set covers at least **{lowest['robust'][0]:.3f}**, and in the 18 with "
+        f"In Yamamoto's 54 cells with d ≥ 8 the robust set covers at least **{lowest['robust'][0]:.3f}**, and in "
+        "the 18 with "
         f"d = 4 at least **{lowest['robust'][1]:.3f}**; the plain set falls to {lowest['fiducial'][0]:.3f} and "
-        f"{lowest['fiducial'][1]:.3f}. Over the 54, the geometric mean of its length is **{ratio:.2f}** of `yamamoto`'s. As "
-        'in the paper, models 3 and 4 use `vcov="hac"` and the others `"hetero"`. The cells are at the end of this page.'
+        f"{lowest['fiducial'][1]:.3f}. Over the 54, the geometric mean of its length is **{ratio:.2f}** of "
+        "`yamamoto`'s. As "
+        'in the paper, models 3 and 4 use `vcov="hac"` and the others `"hetero"`. The cells are at the end of '
+        "this page."
     )
-    hard = _run(run, "robust hard", ["ar_errors", "garch_errors", "fat_tails"], _robust("hac") | {"hetero": {"method": "fiducial", "vcov": "hetero"}})
+    hard = _run(
+        run,
+        "robust hard",
+        ["ar_errors", "garch_errors", "fat_tails"],
+        _robust("hac") | {"hetero": {"method": "fiducial", "vcov": "hetero"}},
+    )
     yield 'With AR(0.6) errors, GARCH(0.15, 0.8) errors, and a variance break with t(5) errors (`robust` is `"hac"`):'
     yield _table(hard, ["fiducial", "hetero", "robust"])
     designs = [*studies.design("normal_mean", T=200, shift=[0.5, 1, 2]), *studies.design("em08_variance", T=200)]
     easy = _run(run, "robust easy", designs, _robust("hac") | {"hetero": {"method": "fiducial", "vcov": "hetero"}})
     lengths = easy["admissible_length"]
-    yield f"With independent normal errors it is at most **{float((lengths / lengths.sel(procedure='fiducial')).max()) - 1:.1%}** longer than the plain set:"
+    excess = float((lengths / lengths.sel(procedure="fiducial")).max()) - 1
+    yield f"With independent normal errors it is at most **{excess:.1%}** longer than the plain set:"
     yield _table(easy, ["fiducial", "hetero", "robust"])
     yield "## Yamamoto's cells\n\n" + _table(study, ["fiducial", "robust", "yamamoto"])
 
@@ -75,10 +89,15 @@ def conditional(run: Runner) -> Iterator[str]:
     yield "## The conditional set"
     yield (
         f"For a shift in the mean at mid-sample it covers between **{float(coverage.min()):.3f}** and "
-        f"**{float(coverage.max()):.3f}**, and the geometric mean of its length is **{ratio:.3f}** of the fiducial set's."
+        f"**{float(coverage.max()):.3f}**, and the geometric mean of its length is **{ratio:.3f}** of the "
+        "fiducial set's."
     )
     yield _table(study, ["fiducial", "conditional"])
-    designs = [*studies.design("em08_variance", T=40), *studies.design("em08_serial", T=80), *studies.design("em08_drift", T=80)]
+    designs = [
+        *studies.design("em08_variance", T=40),
+        *studies.design("em08_serial", T=80),
+        *studies.design("em08_drift", T=80),
+    ]
     yield "With a variance break and with a break in the slope of a trend it is exact; with a lag, approximate:"
     yield _table(_run(run, "conditional more", designs, ["fiducial", "conditional"]), ["fiducial", "conditional"])
 
@@ -96,7 +115,8 @@ def main() -> None:
     *first, cells = robust(run)
     body = [*first, *conditional(run), *rates.warning_rates(run), *rates.test_sizes(run), *long_memory(run), cells]
     lead = (
-        f"`make evidence` writes this page. Sets are at 95%, from {REPLICATIONS:,} replications a cell unless stated, so a "
+        f"`make evidence` writes this page. Sets are at 95%, from {REPLICATIONS:,} replications a cell unless "
+        "stated, so a "
         "coverage has a standard error of about 0.005. Brackets hold the mean number of admissible dates in the set. "
         f"[Our own methods](own-methods.md) derives what is measured here. {run.timing()}."
     )

@@ -26,10 +26,20 @@ def _warns(design: fb.studies.Design, rng: np.random.Generator) -> dict[str, boo
 
 def warning_rates(run: Runner) -> Iterator[str]:
     design = fb.studies.design
-    right = [*design("em08_mean", T=[160, 640]), *design("em08_variance", T=160), *design("em14_both", T=300), *design("em14_ar_model", rho=0.3), *design("yamamoto_5", d=12, r=0.5)]
+    right = [
+        *design("em08_mean", T=[160, 640]),
+        *design("em08_variance", T=160),
+        *design("em14_both", T=300),
+        *design("em14_ar_model", rho=0.3),
+        *design("yamamoto_5", d=12, r=0.5),
+    ]
     wrong = [*design("ar_errors", shift=2.5), *design("fat_tails", ratio=0.33), *design("yamamoto_6", d=16, r=0.5)]
     rows = [
-        (f"`{own.name}`", "right" if own in right else "wrong", f"{run.each(f'warnings {own.name}', functools.partial(_warns, own), 1000)['warns'].mean():.3f}")
+        (
+            f"`{own.name}`",
+            "right" if own in right else "wrong",
+            f"{run.each(f'warnings {own.name}', functools.partial(_warns, own), 1000)['warns'].mean():.3f}",
+        )
         for own in (*right, *wrong)
     ]
     yield "## The warnings"
@@ -88,11 +98,14 @@ def test_sizes(run: Runner) -> Iterator[str]:
     for formula, errors, options in CASES:
         shown = ", ".join(f"{name}={value!r}" for name, value in options.items() if name != "max_breaks")
         call = f'`"{formula}"{", " * bool(shown)}{shown}`'
-        rows.append((call, errors, *_line(run, f"{call} {errors}", functools.partial(_rejections, formula, errors), options)))
+        rows.append(
+            (call, errors, *_line(run, f"{call} {errors}", functools.partial(_rejections, formula, errors), options))
+        )
     rows.append(('`"y ~ 1"`, one true break', "normal", *_line(run, "one more", _one_more, {})))
     yield "## The size of the tests"
     yield (
-        f"Per cent of 1,000 stable samples of {T} rows in which a 5% test rejects; the standard error is 0.7. Brackets hold "
+        f"Per cent of 1,000 stable samples of {T} rows in which a 5% test rejects; the standard error is 0.7. "
+        "Brackets hold "
         "the rate of the bootstrap version, from 400 samples with `replications=19` (standard error 1.1)."
     )
     yield markdown(["model", "errors", "within 3 to 8", "outside"], rows)

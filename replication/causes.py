@@ -1,0 +1,59 @@
+"""Why a cell differs from the paper's by more than the two simulations' noise."""
+
+from __future__ import annotations
+
+import re
+
+from replication.simulations import Row
+
+# A pattern for "design procedure", and the cause.
+CAUSES: dict[str, str] = {
+    r"yamamoto.* Bai": (
+        "**Bai's interval for small breaks in Yamamoto's tables.** Ours covers up to 0.08 more at about the same "
+        "length. The papers disagree with each other here: model 1 at d = 4 is also the first cell of Table 3 in Eo "
+        "and Morley (2014), who print 0.87 for Yamamoto's 0.82, and we agree with them. The figure hangs on the "
+        "trimming, which Yamamoto does not state: a separate simulation of that cell gives 0.73 at 5%, 0.81 at 10% and "
+        "0.87 at our 15%. No one trimming gives both his coverage and his length."
+    ),
+    r"yamamoto_1.*r=0.35, d=16": (
+        "**One printed cell.** Every method's coverage is printed as 0.96 here, and ours is near 0.94 for all that "
+        "differ. The methods share their samples, so this is one discrepancy, at the edge of noise and rounding, and "
+        "not several; the neighbouring cells agree."
+    ),
+    r"yamamoto_5.* U.neq": (
+        "**Elliott-Müller with unequal variances and a short regime.** Ours is 11% shorter and still covers 0.95. The "
+        "other cells of the row agree. We have not found the cause."
+    ),
+    r"(shrinking|two_means).* qu_perron": (
+        "**Rounding of the Qu-Perron bounds.** The printed lengths are about two rows longer than ours in Tables 1 "
+        "and 5, and equal to ours in Table 2, for breaks of the same size. One more row on each side would explain it."
+    ),
+    r"em14_variance.* qu_perron": (
+        "**Qu-Perron for a variance break.** Both simulations find that it covers far below its level. The study "
+        "uses the fourth moments of the normal law, which is true here; the paper does not say whether it "
+        "estimates them."
+    ),
+    r"em14_ar_errors.* elliott_muller": (
+        "**A likely misprint.** The printed 28.20 is below the 38.75 of independent errors in Table 2, and far below "
+        "the 69.06 of ρ = 0.6 beside it; 48.20 would agree."
+    ),
+    r"em14_ar_errors.* ilr": (
+        "**The HAC estimate of ω at ρ = 0.6.** Coverage agrees, and ours is two rows longer. The length is "
+        "proportional "
+        "to a long-run variance from 150 rows a side, whose small-sample details the paper does not give."
+    ),
+    r"em14_two_means.* ilr": (
+        "**Two breaks in the mean.** The printed lengths, near 14, are below the paper's own 15.7 to 16.5 for one "
+        "break of that size between longer regimes (Table 2). Ours are in line with those."
+    ),
+    r"em08_two_means": (
+        "**The first of two symmetric breaks.** By symmetry both dates have the same expected length. The paper "
+        "prints 59.4 and 61.1 from finite MCMC runs, whose noisy histograms give shorter sets than integration does."
+    ),
+}
+
+
+def cause(row: Row) -> int | None:
+    """The number of the cause, from 1."""
+    cell = f"{row.cell.design.name} {row.cell.procedure}"
+    return next((i for i, pattern in enumerate(CAUSES, 1) if re.search(pattern, cell)), None)
