@@ -16,6 +16,7 @@ from fiducial_breaks._errors import InputError, Unavailable, is_number
 Item = TypeVar("Item")
 
 PATIENCE = 2.0  # seconds of silence before progress appears unasked
+_CALL_SECONDS = 0.1
 
 _progress: contextvars.ContextVar[bool | None] = contextvars.ContextVar("progress", default=None)
 
@@ -84,6 +85,16 @@ def track(items: Iterable[Item], total: int, description: str, inner: bool = Fal
             yield from _bar(itertools.chain([item], rest), done, total, description)
             return
         yield item
+
+
+def stretches(count: int, seconds: float, description: str) -> Iterable[slice]:
+    """Cut `count` items of about `seconds` each into calls short enough for a progress bar and a prompt Ctrl-C."""
+    step = max(int(_CALL_SECONDS / seconds), 1)
+    if count <= step:
+        return [slice(0, count)]
+    check_cost(count * seconds, f"{description} at {count:,} dates", "Use a lower frequency or fewer regressors")
+    parts = (slice(first, min(first + step, count)) for first in range(0, count, step))
+    return track(parts, -(-count // step), description, inner=True)
 
 
 def _bar(items: Iterator[Item], done: int, total: int, description: str) -> Iterator[Item]:

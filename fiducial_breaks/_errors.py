@@ -110,7 +110,11 @@ def check_jobs(n_jobs: int) -> int:
     """The number of processes that `n_jobs` asks for."""
     if not is_integer(n_jobs) or (n_jobs < 1 and n_jobs != -1):
         raise InputError(f"n_jobs must be a positive whole number, or -1 for all cores, not {n_jobs!r}.")
-    return (os.cpu_count() or 1) if n_jobs == -1 else int(n_jobs)
+    if n_jobs == -1:
+        from joblib import cpu_count  # which, unlike the system's count, heeds a container's limits
+
+        return int(cpu_count())
+    return int(n_jobs)
 
 
 def generator(random_seed: Seed) -> np.random.Generator:

@@ -18,7 +18,9 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from llvmlite import ir
 from numba.core import event
+from numba.extending import intrinsic
 
 from fiducial_breaks._version import __version__
 
@@ -88,6 +90,18 @@ def tiny(function: Function) -> Function:
     """Like `inner`, for a function so small that calling it would cost more than running it."""
     _stamp(function)
     return cast(Function, numba.njit(**_INNER, forceinline=True)(function))
+
+
+@intrinsic
+def larger(_: Any, a: Any, b: Any) -> Any:
+    """`max` of two floats, for vector kernels. A running maximum with Python's own is not compiled to SIMD."""
+
+    def instruction(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        double = ir.DoubleType()
+        function = builder.module.declare_intrinsic("llvm.maxnum", [double], ir.FunctionType(double, [double, double]))
+        return builder.call(function, arguments, fastmath=("nnan", "nsz"))
+
+    return numba.float64(numba.float64, numba.float64), instruction
 
 
 @functools.cache

@@ -16,7 +16,7 @@ from scipy.special import chdtrc
 
 from fiducial_breaks._asymptotics.laws import root
 from fiducial_breaks._effort import track
-from fiducial_breaks._jit import vector_kernel
+from fiducial_breaks._likelihood.means import MeanSegments
 
 GRID = 1000
 DRAWS = 20_000
@@ -60,27 +60,6 @@ def sequential_critical(level: float, q: int, trim: float, breaks: int, grid: in
     return root(lambda x: 1 - sequential_tail(x, q, trim, breaks, grid) - level, 0, 3 * q + 100, tolerance=1e-6)
 
 
-@vector_kernel
-def _best_partitions(walk: np.ndarray, h: int, inverse: np.ndarray, table: np.ndarray, row: np.ndarray) -> None:
-    """table[m, -1]: the largest Σ ‖increment‖²/length of a random walk, (q, N + 1), over m + 1 pieces of h or more."""
-    N = walk.shape[1] - 1
-    for b in range(h, N + 1):
-        if N - h < b < N:
-            continue
-        scores = row[: b - h + 1 if b >= 2 * h else 1]
-        lengths = inverse[N - b :]
-        for i in range(len(walk)):
-            path, end, kept = walk[i], walk[i, b], 1.0 if i else 0.0
-            for a in range(len(scores)):
-                scores[a] = kept * scores[a] + (end - path[a]) * (end - path[a]) * lengths[a]
-        table[0, b] = scores[0]
-        for m in range(1, min(len(table) - (b < N), b // h)):
-            before, last, best = table[m - 1, m * h : b - h + 1], scores[m * h :], 0.0
-            for a in range(len(before)):
-                best = max(best, before[a] + last[a])
-            table[m, b] = best
-
-
 @dataclass(frozen=True, eq=False)
 class SimulatedLaws:
     """Draws from the limits of aveF, expF, and supF(m) for m = 1, 2, ... in the columns of `sup`."""
@@ -94,7 +73,7 @@ class SimulatedLaws:
 def simulated_laws(q: int, h: int, breaks: int, draws: int = DRAWS) -> SimulatedLaws:
     """For regimes of at least h of the GRID steps. The seed is fixed, so these are constants."""
     rng, t, block = np.random.default_rng([_SEED, q]), np.arange(h, GRID - h + 1), 100
-    inverse, table, row = 1 / np.arange(GRID, 0.0, -1), np.zeros((breaks + 1, GRID + 1)), np.zeros(GRID + 1)
+    segments, (table, weights) = MeanSegments(np.zeros((q, GRID + 1))), np.zeros((2, breaks + 1, GRID + 1))
     laws = SimulatedLaws(np.empty(draws), np.empty(draws), np.empty((draws, breaks)))
     for start in track(range(0, draws, block), draws // block, "Simulating limit laws", inner=True):
         walks = np.zeros((block, q, GRID + 1))
@@ -106,7 +85,9 @@ def simulated_laws(q: int, h: int, breaks: int, draws: int = DRAWS) -> Simulated
         )
         laws.ave[part], laws.exp[part], laws.sup[part, 0] = Q.mean(axis=1), exp_average(Q), Q.max(axis=1)
         for i, walk in enumerate(walks if breaks > 1 else ()):
-            _best_partitions(walk, h, inverse, table, row)
+            segments.walk[:] = walk
+            segments.fill(table[:-1], weights, h, h, GRID - h + 1)
+            segments.fill(table, weights, h, GRID, GRID + 1)
             laws.sup[start + i] = table[1:, -1] / np.arange(1, breaks + 1)
     return laws
 

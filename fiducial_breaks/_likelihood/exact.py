@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import functools
+import itertools
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import gammaln, logsumexp
 
-from fiducial_breaks._effort import track
+from fiducial_breaks._effort import stretches, track
 from fiducial_breaks._likelihood import marginal
 from fiducial_breaks._likelihood.counts import CountIntegral
 from fiducial_breaks._likelihood.partitions import SummedPartitions
@@ -18,11 +19,7 @@ from fiducial_breaks._likelihood.surface import Surface, integers
 from fiducial_breaks._spec.dates import Dates, DateSpace
 
 _AFFORDABLE_SECONDS = 30.0
-_NODES = {
-    1: 1,
-    2: 25,
-    3: 250,
-}  # solutions of the normal equations per combination, by regimes of the variance
+_NODES = {1: 1, 2: 25, 3: 250}  # solutions of the normal equations per combination, by regimes of the variance
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +54,7 @@ def _engine(surface: Surface) -> Callable[[Surface], Marginals] | None:
     if surface.gaussian and spec.separable:
         return _forward_backward
     if surface.gaussian and spec.n == 1 and len(spec.space) <= 2 and V <= marginal.MOST_REGIMES:
-        seconds = spec.space.size() * (_NODES[V] + 1) * surface.solve_seconds
+        seconds = spec.space.size() * _seconds(surface)
         return _enumerate if len(spec.space) < 2 or seconds < _AFFORDABLE_SECONDS else None
     return None
 
@@ -72,8 +69,28 @@ def log_marginal(
 ) -> np.ndarray:
     """One equation's log marginal as date j runs through `values`. See `marginal.scan` for the tally."""
     edges, tally = surface.spec.space.edges(dates), np.zeros((2, 0)) if moments is None else moments
-    readout = surface.scaling.readout
-    return marginal.scan(surface.problem, surface.work, edges, j, integers(values), evidence, readout, tally)
+    p, readout, out = surface.problem, surface.scaling.readout, np.empty(len(values))
+    for part in stretches(len(values), _seconds(surface), "Integrating"):
+        out[part] = marginal.scan(p, surface.work, edges, j, integers(values[part]), evidence, readout, tally)
+    return out
+
+
+def _pure_log_marginal(surface: Surface, segments: GaussianSegments, head: Dates, values: range) -> np.ndarray:
+    """The same for the last date, where all coefficients break and the variance does not: |X'X| and SSR factor."""
+    spec, weights, edges = surface.spec, surface.problem.log_weights, (0, *head)
+    logs = weights[-1, values.start : values.stop] + sum(weights[j, date] for j, date in enumerate(head))
+    closed = [segments.determinants(a, b, b + 1) for a, b in itertools.pairwise(edges)]
+    for part in stretches(len(values), 2 * segments.seconds, "Integrating"):
+        own = values[part]
+        regimes = closed + [segments.determinants(edge, own.start, own.stop) for edge in (edges[-1], spec.T)]
+        logs[part] -= 0.5 * sum(np.log(volume) for volume, _ in regimes)
+        logs[part] -= 0.5 * (spec.T - len(spec.coefficients) - 1) * np.log(sum(ssr for _, ssr in regimes))
+    return logs
+
+
+def _seconds(surface: Surface) -> float:
+    """For one combination of dates."""
+    return (_NODES[len(surface.problem.regimes)] + 1) * surface.solve_seconds
 
 
 def _slices(space: DateSpace) -> Iterator[tuple[Dates, range]]:
@@ -83,8 +100,12 @@ def _slices(space: DateSpace) -> Iterator[tuple[Dates, range]]:
 def _enumerate(surface: Surface) -> Marginals:
     space = surface.spec.space
     log_joint = np.full((len(space), space.T + 1), -np.inf)
+    segments = GaussianSegments(surface, "ssr") if surface.spec.pure else None
     for head, values in _slices(space) if len(space) else ():
-        row = log_marginal(surface, (*head, 0), len(head), values)
+        if segments:
+            row = _pure_log_marginal(surface, segments, head, values)
+        else:
+            row = log_marginal(surface, (*head, 0), len(head), values)
         last = log_joint[-1, values.start : values.stop]
         last[:] = np.logaddexp(last, row) if head else row
         if head:
@@ -101,10 +122,15 @@ def _enumerated_moments(surface: Surface, log_joint: np.ndarray) -> np.ndarray:
         evidence = float(logsumexp(log_joint[0]))
         matters = log_joint - evidence > -35
         first, last = np.flatnonzero(matters[-1])[[0, -1]]
-        for head, values in _slices(space):
-            if not head or matters[0, head[0]]:
-                kept = range(max(values.start, first), min(values.stop, last + 1))
-                log_marginal(surface, (*head, 0), len(head), kept, evidence, raw)
+        kept = [
+            ((*head, 0), len(head), range(max(values.start, first), min(values.stop, last + 1)))
+            for head, values in space.slices()
+            if not head or matters[0, head[0]]
+        ]
+        if surface.spec.pure:  # a nearly exact fit is all rounding, so the total must be that of the same kernel
+            evidence = float(logsumexp(np.concatenate([log_marginal(surface, *own) for own in kept])))
+        for own in track(kept, len(kept), "Integrating", inner=True):
+            log_marginal(surface, *own, evidence, raw)
     raw[:, P:] *= surface.scaling.unit ** np.array([[1], [2]])
     return _mean_and_sd(surface, raw)
 

@@ -20,6 +20,7 @@ from fiducial_breaks._likelihood.borrow import borrow
 from fiducial_breaks._likelihood.problem import Problem, Work
 
 _DOMINANT = 1e4  # the weight with which one regime decides the coefficients of a starting point
+_REPEATED, _DOUBTFUL = 1e-12, 1e-7  # between these shares of its square, a column may or may not repeat others
 
 
 @inner
@@ -94,13 +95,38 @@ def maximise(p: Problem, w: Work, edges: np.ndarray, tolerance: float) -> tuple[
     return best, winner
 
 
+@inner
+def _ceiling(p: Problem, w: Work, edges: np.ndarray) -> float:
+    """A bound on the peaks, with no climb: each regime of the variance fits every response on all columns by itself."""
+    fill_gram(p, w, edges)
+    P, size, total = len(w.beta), len(p.columns), 0.0
+    for r in range(len(p.regimes)):
+        A, count = w.gram[r], w.rows[r] + p.prior_df
+        for i in range(size):  # Cholesky's factor, with a zero column for each one that repeats others in this regime
+            pivot = A[i, i]
+            for j in range(i):
+                value = A[i, j]
+                for k in range(j):
+                    value -= A[i, k] * A[j, k]
+                A[i, j] = value * A[j, j]
+                pivot -= A[i, j] ** 2
+            if A[i, i] > 0 and pivot <= _DOUBTFUL * A[i, i] and (i >= P or pivot > _REPEATED * A[i, i]):
+                return math.inf
+            if i >= P:
+                total += 0.5 * count * math.log(count / pivot)
+            A[i, i] = 1 / math.sqrt(pivot) if pivot > _DOUBTFUL * A[i, i] else 0.0  # kept inverted
+    return total
+
+
 @kernel
-def scan(p: Problem, w: Work, edges: np.ndarray, j: int, values: np.ndarray) -> np.ndarray:
-    """The profile log-likelihood, less a constant, as date j runs through `values`."""
+def scan(p: Problem, w: Work, edges: np.ndarray, j: int, values: np.ndarray, floor: float) -> np.ndarray:
+    """The profile log-likelihood, less a constant, as date j runs through `values`; perhaps -inf if below `floor`."""
     p, w, out = borrow(p), borrow(w), np.empty(len(values))
     for i in range(len(values)):
         edges[j] = values[i]
         out[i] = date_weight(p, edges)
+        if floor > -math.inf and out[i] > -math.inf and out[i] + _ceiling(p, w, edges) < floor:
+            out[i] = -math.inf
         if out[i] > -math.inf:
             out[i] += maximise(p, w, edges, 1e-9)[0]
     return out

@@ -18,6 +18,7 @@ from fiducial_breaks._spec.dates import Dates
 _GAUSSIAN_SECONDS = {1: np.inf, 2: 120.0}
 _OTHER_SECONDS = {1: 10.0, 2: 10.0}
 _MANY_DATES_SECONDS = 1.0
+_WORTH_A_FLOOR = 2000  # with more combinations, finding one peak first spares most of the others their climb
 
 GIVEN = "dates as given"
 
@@ -61,8 +62,10 @@ def pinned_profile(surface: Surface, j: int, values: Sequence[int]) -> np.ndarra
 def enumerate_dates(surface: Surface) -> Dates:
     space = surface.spec.space
     best, height = space.at([0.5] * len(space)), -np.inf
-    for head, values in track(space.slices(), space.slice_count(), "Searching dates", inner=True):
-        profile = surface.profile((*head, 0), len(head), values)
+    bounded = surface.gaussian and surface.problem.shared and space.size() > _WORTH_A_FLOOR
+    floor = Search(surface).climb(best)[1] if bounded else -np.inf
+    for head, values in track(space.slices(), space.slice_count(), "Searching", inner=True):
+        profile = surface.profile((*head, 0), len(head), values, max(floor, height) - 0.01 if bounded else floor)
         if profile[i := int(np.argmax(profile))] > height:
             best, height = (*head, values[i]), profile[i]
     return best

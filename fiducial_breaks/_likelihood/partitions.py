@@ -12,8 +12,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import logsumexp
 
-from fiducial_breaks._effort import check_cost, track
-from fiducial_breaks._jit import vector_kernel
+from fiducial_breaks._effort import check_cost, stretches, track
+from fiducial_breaks._jit import larger, vector_kernel
+from fiducial_breaks._likelihood.means import MeanSegments
 from fiducial_breaks._likelihood.segments import Segments
 from fiducial_breaks._spec.dates import Dates
 
@@ -25,7 +26,7 @@ def _extend(table: np.ndarray, weights: np.ndarray, scores: np.ndarray, b: int, 
         before, last = table[r - 1, r * h : b - h + 1], scores[(r - 1) * h :]
         best = -math.inf
         for a in range(len(before)):
-            best = max(best, before[a] + last[a])
+            best = larger(best, before[a] + last[a])
         if summed and best > -math.inf:
             total = 0.0
             for a in range(len(before)):
@@ -41,11 +42,18 @@ def _table(segments: Segments, weights: np.ndarray, h: int, summed: bool) -> np.
     m, T = weights.shape[0], weights.shape[1] - 1
     table = np.full((m, T + 1), -np.inf)
     table[0, h : T - h + 1] = segments.scores(0, h, T - h + 1) + weights[0, h : T - h + 1]
-    if m > 1:
-        ends = range(2 * h, T - h + 1)
-        seconds = len(ends) ** 2 / 2 * (segments.seconds + m * (3e-9 if summed else 2e-10)) * (1 + summed)
-        check_cost(seconds, f"Placing {m} dates in {T:,} rows", "Use a lower frequency or a larger trim")
-        for b in track(ends, len(ends), "Integrating" if summed else "Searching dates", inner=True):
+    if m == 1:
+        return table
+    ends = range(2 * h, T - h + 1)
+    each = len(ends) / 2 * (segments.seconds + m * (3e-9 if summed else 2e-10))
+    check_cost(
+        len(ends) * each * (1 + summed), f"Placing {m} dates in {T:,} rows", "Use a lower frequency or a larger trim"
+    )
+    if isinstance(segments, MeanSegments):
+        for part in stretches(len(ends), each, "Searching"):
+            segments.fill(table, weights, h, ends[part].start, ends[part].stop)
+    else:
+        for b in track(ends, len(ends), "Integrating" if summed else "Searching", inner=True):
             _extend(table, weights, segments.scores(b, h, b - h + 1), b, h, summed)
     return table
 

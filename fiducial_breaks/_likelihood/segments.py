@@ -9,7 +9,8 @@ from typing import Literal, Protocol
 import numpy as np
 from scipy.special import gammaln, xlogy
 
-from fiducial_breaks._jit import vector_kernel
+from fiducial_breaks._jit import larger, vector_kernel
+from fiducial_breaks._likelihood.means import MeanSegments
 from fiducial_breaks._likelihood.problem import pair_index
 from fiducial_breaks._likelihood.surface import Surface
 
@@ -46,7 +47,7 @@ def _determinants(
             pivot, product = work[pair_index(k, k)], out[int(k >= K), begin : begin + size]
             floor = 1e-16 * sums[pair_index(rows[k], rows[k]), sums.shape[1] - 1]
             for s in range(size):
-                pivot[s] = max(pivot[s], floor)
+                pivot[s] = larger(pivot[s], floor)
                 product[s] = pivot[s] if k == 0 or k == K else product[s] * pivot[s]
             for i in range(k + 1, d):
                 for j in range(k + 1, i + 1):
@@ -87,9 +88,14 @@ class GaussianSegments:
             return xlogy(self.n * length / 2, length)
         return gammaln(np.maximum(length - self.K - 1 - np.arange(self.n)[:, None], 1) / 2).sum(axis=0)
 
-    def scores(self, fixed: int, first: int, stop: int) -> np.ndarray:
+    def determinants(self, fixed: int, first: int, stop: int) -> np.ndarray:
+        """|X'X| and |S| in two rows, for the same segments as `scores`."""
         out = np.empty((2, stop - first))
         _determinants(self.sums, self.rows, self.K, fixed, first, self._work, out)
+        return out
+
+    def scores(self, fixed: int, first: int, stop: int) -> np.ndarray:
+        out = self.determinants(fixed, first, stop)
         if self.kind == "ssr":
             return np.negative(out[1], out=out[1])
         length = np.abs(np.arange(first, stop) - fixed)
@@ -145,10 +151,11 @@ def count_segments(surface: Surface, shift: np.ndarray | float, integrated: bool
 def best_fit_segments(surface: Surface) -> Segments | None:
     """Scores whose sum over the regimes rises with the profile likelihood, if the model has such."""
     spec = surface.spec
+    level = [regressor.name for regressor in spec.regression.regressors] == ["intercept"]
     if surface.gaussian and spec.separable and spec.keys:
         return GaussianSegments(surface, "loglik")
     if surface.gaussian and spec.pure and spec.n == 1:
-        return GaussianSegments(surface, "ssr")
-    if spec.family == "poisson" and spec.pure and [x.name for x in spec.regression.regressors] == ["intercept"]:
+        return MeanSegments(surface.problem.sums[1:2]) if level else GaussianSegments(surface, "ssr")
+    if spec.family == "poisson" and spec.pure and level:
         return count_segments(surface, 0.0, integrated=False)
     return None

@@ -10,13 +10,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fiducial_breaks._effort import check_cost, stretches
 from fiducial_breaks._errors import InputError
 from fiducial_breaks._likelihood import gaussian, newton
 from fiducial_breaks._likelihood.families import FAMILIES
 from fiducial_breaks._likelihood.families.base import SHAPE_RANGE
 from fiducial_breaks._likelihood.problem import (
     BASE,
-    EQUATION,
     HINGE,
     START,
     STOP,
@@ -61,6 +61,9 @@ class Surface:
     def __init__(self, spec: Spec) -> None:
         self.spec, self.family = spec, FAMILIES[spec.family]
         self.gaussian = spec.family == "normal"
+        width = len(spec.regression.regressors) + spec.n
+        size = 4.0 * spec.T * (width + 10) * width
+        check_cost(0, f"Summing {width} columns' products over {spec.T:,} rows", "Use fewer regressors or rows", size)
         exposure, target = spec.regression.exposure, self.family.link(spec.regression.y)
         self.scaling = make_scaling(spec, target if exposure is None else target - np.log(exposure)[:, None])
         self.problem = make_problem(spec, self.scaling)
@@ -93,7 +96,7 @@ class Surface:
         shape = (self.spec.shape or math.nan) if self.family.shaped else 1.0
         return newton.make_scratch(self.problem, self.family.scaled, float(shape))
 
-    @property
+    @functools.cached_property
     def seconds(self) -> float:
         """Roughly what one evaluation costs on a laptop, for choosing between algorithms."""
         size, V = len(self.problem.columns), len(self.problem.regimes)
@@ -113,13 +116,21 @@ class Surface:
         rest = -spec.T * spec.n * (1 + math.log(2 * math.pi)) / 2 if self.gaussian else 0.0
         return rest + self.family.constant(spec.regression.y).sum() - spec.T * np.log(self.scaling.unit).sum()
 
-    def profile(self, dates: Sequence[int], j: int, values: Sequence[int] | np.ndarray) -> np.ndarray:
-        """The profile log-likelihood, less `constant`, as date j runs through `values`."""
-        edges, points = self.spec.space.edges(dates), integers(values)
-        if self.gaussian:
-            return gaussian.scan(self.problem, self.work, edges, j, points)
-        start = newton.default_start(self.scratch)
-        return newton.scan(self.problem, self.work, self.scratch, self.family.compiled(), edges, j, points, start)
+    def profile(
+        self, dates: Sequence[int], j: int, values: Sequence[int] | np.ndarray, floor: float = -math.inf
+    ) -> np.ndarray:
+        """The profile log-likelihood, less `constant`, as date j runs through `values`.
+
+        Where it is certain to lie below `floor`, it may be given as -inf.
+        """
+        p, edges, points, out = self.problem, self.spec.space.edges(dates), integers(values), np.empty(len(values))
+        for part in stretches(len(points), self.seconds, "Fitting"):
+            if self.gaussian:
+                out[part] = gaussian.scan(p, self.work, edges, j, points[part], floor)
+            else:
+                s, density = self.scratch, self.family.compiled()
+                out[part] = newton.scan(p, self.work, s, density, edges, j, points[part], newton.default_start(s))
+        return out
 
     def allowed(self, dates: Dates) -> Dates:
         """These dates, or the nearest ones if some of them have no prior weight."""
@@ -205,9 +216,12 @@ class Surface:
         return values * ((t >= start) & (t < stop))
 
     def _predict(self, edges: np.ndarray, theta: np.ndarray) -> np.ndarray:
-        owner = self.problem.columns[: len(theta), EQUATION] == np.arange(self.spec.n)[:, None]
-        mean = (owner * theta) @ self.design(edges[:-2].tolist())
-        return mean + self.problem.offset if len(self.problem.offset) else mean
+        p, T = self.problem, self.spec.T
+        mean = np.zeros((self.spec.n, T))
+        for (base, start, stop, equation, hinge), slope in zip(p.columns.tolist(), theta, strict=False):
+            rows = slice(edges[start], edges[stop])
+            mean[equation, rows] += slope * (p.data[base, rows] - rows.start / T if hinge else p.data[base, rows])
+        return mean + p.offset if len(p.offset) else mean
 
 
 def integers(values: Sequence[int] | np.ndarray) -> np.ndarray:

@@ -13,7 +13,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from scipy.special import gammaln
 
-from fiducial_breaks._jit import vector_kernel
+from fiducial_breaks._jit import larger, vector_kernel
 
 Counter = Callable[[int, int], int]  # the hits among simulations a up to b
 
@@ -137,7 +137,7 @@ def _coefficient_hits(
     k, S, hits, widest = len(gain), len(log_volume), 0, -math.inf
     part, left = scratch[0], scratch[1]
     for s in range(S):
-        widest = max(widest, log_volume[s])
+        widest = larger(widest, log_volume[s])
     for b in range(len(noise_total)):
         length = noise_total[b]
         for m in range(k):
@@ -155,10 +155,10 @@ def _coefficient_hits(
                     part[s] += weight * column[s]
             for s in range(S):
                 left[s] -= part[s] * part[s]
-        least = total
+        negated = -total
         for s in range(S):
-            least = min(least, left[s])
-        if widest + math.log(S) - half_df * math.log(max(least, 1e-15 * total)) < evidence:
+            negated = larger(negated, -left[s])
+        if widest + math.log(S) - half_df * math.log(max(-negated, 1e-15 * total)) < evidence:
             continue  # not a hit even if every date were as good as the best, which spares the logarithms
         share = 0.0
         for s in range(S):
