@@ -28,7 +28,7 @@ docs: $(VENV)/.test
 	$(BIN)/python -m tools.api
 	$(BIN)/python -m tools.notebooks --store
 
-bench: $(VENV)/.base
+bench: $(VENV)/.bench
 	$(BIN)/python -m benchmarks
 
 # VINTAGES names a folder with the papers' own data; without one the applications use the shipped example.

@@ -5,39 +5,82 @@ from __future__ import annotations
 import logging
 import os
 import platform
+import re
 import warnings
+from collections.abc import Iterable, Sequence
 from importlib.metadata import version
+from pathlib import Path
 
-from benchmarks import bootstrap, samplers
-from replication.common import markdown, write
+from benchmarks import bootstrap, growth, processes, samplers, search
+from benchmarks.common import Absent, Race
+from tools.pages import markdown, write
 
 
-def _rate(value: float) -> str:
-    return f"{value:,.0f}" if value >= 10 else f"{value:.2g}"
+def _figure(value: float) -> str:
+    return f"{float(f'{value:.2g}'):,.0f}" if value >= 10 else f"{value:.2g}"
+
+
+def _row(race: Race) -> list[str]:
+    target = f"{race.faster:,g} times faster" if race.faster else f"at most {race.slower:g} times its time"
+    try:
+        ours, theirs, check = race.run()
+    except Absent as why:
+        return [race.work, race.peer, f"The peer is absent: {why}", target, "", ""]
+    met = theirs / ours >= race.faster if race.faster else ours / theirs <= race.slower
+    ratio = (
+        f"**{_figure(theirs / ours)}** times faster" if race.faster else f"**{_figure(ours / theirs)}** times its time"
+    )
+    return [
+        race.work,
+        race.peer,
+        ratio,
+        target + ", **missed**" * (not met),
+        f"{_figure(ours)}, {_figure(theirs)}",
+        check,
+    ]
+
+
+def _table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    kept = []
+    for row in rows:
+        print(*row, sep=" | ", flush=True)
+        kept.append(row)
+    return markdown(header, kept)
+
+
+def _machine() -> str:
+    info = Path("/proc/cpuinfo")
+    model = re.search(r"model name\s*: (.*)", info.read_text()) if info.exists() else None
+    packages = ", ".join(f"{name} {version(name)}" for name in ("PyMC", "NumPy", "Numba"))
+    return (
+        f"Measured on {os.cpu_count()} cores ({model[1] if model else platform.machine()}, {platform.system()}), with "
+        f"Python {platform.python_version()}, {packages}."
+    )
 
 
 def main() -> None:
     warnings.simplefilter("ignore")
     logging.getLogger("pymc").setLevel(logging.ERROR)
-    rows = []
-    for module in (samplers, bootstrap):
-        for race in module.races():
-            rates = f"{_rate(race.ours)} against {_rate(race.theirs)} {race.unit}"
-            rows.append((race.work, race.peer, f"**{_rate(race.ours / race.theirs)}**", rates, race.check))
-            print(*rows[-1], sep="; ", flush=True)
-    lead = (
-        "`make bench` writes this page. Each row runs us and a peer on the same data, in one process, after a first "
-        "call has compiled both; building the model is included. Effective draws are ArviZ's bulk effective size of "
-        "the date. Both samplers run four chains one after another, at their default lengths."
-    )
-    machine = (
-        f"Measured on {os.cpu_count()} cores ({platform.machine()}, {platform.system()}), with Python "
-        f"{platform.python_version()}, PyMC {version('pymc')} and Numba {version('numba')}."
-    )
-    write(
-        "performance.md",
-        ["# Performance", lead, markdown(["work", "beside", "times faster", "per second", "agreement"], rows), machine],
-    )
+    races = [race for module in (search, samplers, bootstrap, processes) for race in module.RACES]
+    blocks = [
+        "# Performance",
+        f"`make bench` writes this page. {_machine()}",
+        "## Beside the peers",
+        "Each row runs us and a peer on the same data, and stops the run if the answers disagree. Short times are "
+        "medians of several runs. Ours go through the public interface, with the model's construction and the "
+        "warnings' checks, after a first call has compiled the kernels and started the workers. R's start-up is left "
+        "out. Effective draws are ArviZ's bulk effective size of the worst date, with the chains run one after "
+        "another. Stock `pm.sample` gets `to_pymc()`; its chains do not converge on the kink, so that ratio is "
+        "rough.",
+        _table(["work", "beside", "ratio", "target", "seconds: ours, theirs", "agreement"], map(_row, races)),
+        "## Growth",
+        "Seconds for one break in the two coefficients of `y ~ x`, unless stated, with default options. The power of T "
+        "is that between the last two sizes. Memory is the whole process's peak, with the imports and the data.",
+        _table(growth.HEADER, growth.rows()),
+        "The [methods' costs](methods.md#what-each-needs) explain the powers. Work past the [limits](files.md#limits) "
+        "is refused at once. Work that proves long shows its progress, and stops on Ctrl-C.",
+    ]
+    write("performance.md", blocks)
 
 
 if __name__ == "__main__":

@@ -6,16 +6,32 @@ import time
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+import numpy as np
+import pandas as pd
+
+import fiducial_breaks as fb
+
+
+class Absent(Exception):
+    """The peer is not installed. The message says where to get it."""
+
+
+class Outcome(NamedTuple):
+    """`ours` and `theirs` are seconds for the same work. `check` says how closely the answers agree."""
+
+    ours: float
+    theirs: float
+    check: str
+
 
 class Race(NamedTuple):
-    """`ours` and `theirs` are rates in `unit`, so more is faster. `check` says how closely the answers agree."""
+    """The target is to be `faster` times faster than the peer, or to take at most `slower` times its time."""
 
     work: str
     peer: str
-    ours: float
-    theirs: float
-    unit: str
-    check: str
+    run: Callable[[], Outcome]
+    faster: float | None = None
+    slower: float | None = None
 
 
 def timed(work: Callable[[], Any], repeats: int = 1) -> tuple[Any, float]:
@@ -25,10 +41,27 @@ def timed(work: Callable[[], Any], repeats: int = 1) -> tuple[Any, float]:
         began = time.perf_counter()
         found = work()
         times.append(time.perf_counter() - began)
-    return found, sorted(times)[repeats // 2]
+    return found, float(np.median(times))
+
+
+def warm(work: Callable[[], Any], repeats: int) -> tuple[Any, float]:
+    work()
+    return timed(work, repeats)
 
 
 def agree(gap: float, most: float, text: str) -> str:
     if not gap <= most:
         raise AssertionError(f"The answers disagree: {text}")
     return text
+
+
+def regimes(T: int, breaks: int, slope: bool = True, size: float = 1.0) -> pd.DataFrame:
+    """Equally long regimes, in every other one of which the intercept and the slope on x are larger by `size`."""
+    x, u = np.random.default_rng([T, breaks]).standard_normal((2, T))
+    high = np.arange(T) * (breaks + 1) // T % 2
+    return pd.DataFrame({"y": size * high * (1 + slope * x) + u, "x": x})
+
+
+def gdp() -> pd.DataFrame:
+    """As many quarters as in Eo and Morley (2008): T = 232 after growth and one lag."""
+    return fb.datasets.load("us_gdp").loc[:"2005Q2"]

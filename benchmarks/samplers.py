@@ -1,46 +1,116 @@
-"""Effective draws of the date per second, beside stock `pm.sample` on the same PyMC model."""
+"""The time to a thousand effective draws of a date, by ArviZ's bulk effective size; and the exact set."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+import functools
+from collections.abc import Callable
 from typing import Any
 
 import arviz as az
 import numpy as np
+import pandas as pd
 import pymc as pm
+from scipy.special import logsumexp, softmax
 
 import fiducial_breaks as fb
-from benchmarks.common import Race, agree, timed
+from benchmarks.common import Outcome, Race, agree, gdp, timed, warm
+from benchmarks.rscript import in_r
+
+Build = Callable[[], fb.BreakModel]
+Run = tuple[list[np.ndarray], float]  # each date's draws, (chain, draw), and the seconds
+
+_GDP, _COAL = gdp(), fb.datasets.load("coal")
+_variance = functools.partial(fb.BreakModel, "growth(gdp) ~ 1", _GDP, "variance", ar=1)
+_kink = functools.partial(fb.BreakModel, "400 * log(gdp) ~ trend", _GDP, ["kink", "variance"], ar=2)
+_student_t = functools.partial(_variance, family="student_t")
+_poisson = functools.partial(fb.BreakModel, "disasters ~ 1", _COAL, "intercept", family="poisson")
 
 
-def _effective(idata: Any, name: str) -> float:
-    return float(az.ess(idata, var_names=[name])[name])
+def _dates(build: Build, idata: Any) -> list[np.ndarray]:
+    return [np.asarray(idata["posterior"][name], float) for name in build().date_names]
 
 
-def _race(work: str, build: Callable[[], fb.BreakModel], name: str) -> Race:
-    def stock(draws: int, tune: int) -> Any:
+def _ours(build: Build) -> Run:
+    idata, seconds = warm(lambda: build().sample(random_seed=1, progress=False).idata, 5)
+    return _dates(build, idata), seconds
+
+
+@functools.cache
+def _stock(build: Build) -> Run:
+    def run(draws: int) -> Any:
         options = {"chains": 4, "cores": 1, "progressbar": False, "compute_convergence_checks": False}
-        return pm.sample(draws, tune=tune, model=build().to_pymc(), random_seed=1, **options)
+        return pm.sample(draws, tune=draws, model=build().to_pymc(), random_seed=1, **options)
 
-    build().sample(100, random_seed=1, progress=False)
-    stock(5, 5)
-    ours, our_time = timed(lambda: build().sample(random_seed=1, progress=False).idata, 3)
-    theirs, their_time = timed(lambda: stock(1000, 1000))
-    a, b = (np.asarray(idata["posterior"][name]) for idata in (ours, theirs))
-    errors = abs(a.mean() - b.mean()) / (a.std() / np.sqrt(_effective(theirs, name)))
-    check = agree(errors, 5, f"mean dates {errors:.1f} standard errors apart")
-    rates = _effective(ours, name) / our_time, _effective(theirs, name) / their_time
-    return Race(work, "Stock `pm.sample`", *rates, "effective draws", check)
+    run(5)
+    idata, seconds = timed(lambda: run(250 if build is _kink else 1000))  # there each of its draws is slow
+    return _dates(build, idata), seconds
 
 
-def races() -> Iterator[Race]:
-    gdp, coal = fb.datasets.load("us_gdp").loc[:"2019Q4"], fb.datasets.load("coal")
-    for work, family in (("GDP, a variance break", "normal"), ("The same with Student-t errors", "student_t")):
-        yield _race(
-            work,
-            lambda family=family: fb.BreakModel("growth(gdp) ~ 1", gdp, "variance", ar=1, family=family),
-            "variance",
-        )
-    yield _race(
-        "Coal, Poisson", lambda: fb.BreakModel("disasters ~ 1", coal, "intercept", family="poisson"), "intercept"
+def _thousand(run: Run) -> float:
+    return 1000 * run[1] / min(float(az.ess(draws)) for draws in run[0])
+
+
+def _errors_apart(means: list[float], theirs: Run) -> str:
+    pairs = zip(means, theirs[0], strict=True)
+    errors = max(abs(mean - draws.mean()) / draws.std() * np.sqrt(float(az.ess(draws))) for mean, draws in pairs)
+    return agree(errors, 5, f"mean dates {errors:.1f} standard errors apart")
+
+
+def _beside_stock(build: Build) -> Outcome:
+    ours, theirs = _ours(build), _stock(build)
+    return Outcome(_thousand(ours), _thousand(theirs), _errors_apart([draws.mean() for draws in ours[0]], theirs))
+
+
+def _exact() -> Outcome:
+    sets, seconds = warm(lambda: _variance().confidence_sets(), 21)
+    p, theirs = sets["variance"].curve["probability"], _stock(_variance)
+    mean = p @ (_GDP.index.get_indexer(p.index) - 1)  # as a number of rows: growth and the lag take two
+    return Outcome(seconds, theirs[1], _errors_apart([mean], theirs))
+
+
+def _posterior(data: pd.DataFrame) -> np.ndarray:
+    """By date, under the priors below: the coefficients in closed form, and each log variance on a grid."""
+    Z, v = np.column_stack([np.ones(len(data)), data["x"], data["y"]]), np.exp(np.linspace(-1, 5, 300))
+
+    def evidence(rows: np.ndarray) -> float:
+        A = rows.T @ rows / v[:, None, None] + np.diag([0.04, 0.04, 0])
+        volume, whole = np.linalg.det(A[:, :2, :2]), np.linalg.det(A)
+        return logsumexp(-(len(rows) / 2 + 2) * np.log(v) - 18 / v - (np.log(volume) + whole / volume) / 2)
+
+    return np.r_[0, softmax([evidence(Z[:t]) + evidence(Z[t:]) - np.log(t * (t + 1)) for t in range(1, len(Z))])]
+
+
+def _mcmcpack() -> Outcome:
+    """Both get the same priors. A uniform chance of staying in the first regime gives date τ the weight 1/τ(τ + 1)."""
+    growth = 400 * np.log(_GDP["gdp"]).diff()
+    data = pd.DataFrame({"y": growth, "x": growth.shift()}).dropna()
+    data.index = pd.RangeIndex(1, len(data) + 1)
+    work = "MCMCregressChange(y ~ x, data, m = 1, b0 = 0, B0 = 0.04, c0 = 4, d0 = 36, a = 1, b = 1, mcmc = 10000)"
+    dates, seconds = in_r("MCMCpack", data, work, 'rowSums(attr(found, "s.store") == 1)', 1)
+    priors = fb.Priors(coefficients=(0, 5), sigma=(3, 4), dates={"all": lambda date: 1 / (date * (date + 1))})
+    ours, theirs = _ours(functools.partial(fb.BreakModel, "y ~ x", data, "all", priors=priors)), ([dates.T], seconds)
+    truth = _posterior(data)
+    ours_off, theirs_off = (
+        np.abs(np.bincount(own.astype(int).ravel(), minlength=len(truth)) / own.size - truth).sum() / 2
+        for own in (ours[0][0], dates)
     )
+    gap = abs(np.median(dates) - np.median(ours[0][0]))
+    check = agree(gap, ours[0][0].std(), f"medians {gap:.0f} rows apart; ") + agree(
+        ours_off, 0.03, f"from the posterior by quadrature, ours is {ours_off:.2f} and theirs {theirs_off:.2f} apart"
+    )
+    return Outcome(_thousand(ours), _thousand(theirs), f"{check} in total variation")
+
+
+RACES = [
+    Race("1,000 effective draws: everything breaks once, T = 232", "MCMCpack `MCMCregressChange`", _mcmcpack, 5),
+    *(
+        Race(f"The same: {work}", "Stock `pm.sample`", functools.partial(_beside_stock, build), target)
+        for work, build, target in (
+            ("GDP, a variance break", _variance, 150),
+            ("GDP, a kink and a variance break", _kink, 150),
+            ("GDP, a variance break, Student-t errors", _student_t, 30),
+            ("coal, Poisson", _poisson, 30),
+        )
+    ),
+    Race("Exact set for GDP's variance break", "One stock `pm.sample` run of 4,000 draws", _exact, 200),
+]

@@ -14,8 +14,9 @@ from fiducial_breaks import studies
 from replication import published, simulations
 from replication.applications import APPLICATIONS, Data
 from replication.causes import CAUSES, cause
-from replication.common import DOCS, Runner, markdown, parser, write
+from replication.common import Runner, parser
 from replication.simulations import Row
+from tools.pages import DOCS, markdown, write
 
 
 def _verdict(row: Row) -> str:

@@ -1,4 +1,4 @@
-"""Running studies with checkpoints, and writing Markdown."""
+"""Running studies with checkpoints."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ import re
 import shutil
 import time
 import zlib
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -20,9 +20,7 @@ import xarray as xr
 from joblib import Parallel, delayed
 
 from fiducial_breaks import studies
-
-ROOT = Path(__file__).parents[1]
-DOCS = ROOT / "docs"
+from tools.pages import ROOT
 
 
 class Runner:
@@ -65,13 +63,3 @@ def parser(description: str | None) -> argparse.ArgumentParser:
     found = argparse.ArgumentParser(description=description)
     found.add_argument("--resume", action="store_true", help="keep what an earlier run finished")
     return found
-
-
-def markdown(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
-    lines = [header, ["---"] * len(header), *rows]
-    return "\n".join("| " + " | ".join(str(cell).replace("|", r"\|") for cell in line) + " |" for line in lines)
-
-
-def write(name: str, blocks: Iterable[str]) -> None:
-    (DOCS / name).write_text("\n\n".join(blocks) + "\n", encoding="utf-8")
-    print(f"Wrote docs/{name}")

@@ -10,7 +10,8 @@ import xarray as xr
 
 from fiducial_breaks import studies
 from replication import rates
-from replication.common import Runner, markdown, parser, write
+from replication.common import Runner, parser
+from tools.pages import markdown, write
 
 REPLICATIONS = 2000
 
@@ -118,7 +119,7 @@ def main() -> None:
         f"`make evidence` writes this page. Sets are at 95%, from {REPLICATIONS:,} replications a cell unless "
         "stated, so a "
         "coverage has a standard error of about 0.005. Brackets hold the mean number of admissible dates in the set. "
-        f"[Our own methods](own-methods.md) derives what is measured here. {run.timing()}."
+        f"[Our own methods](own-methods.md) derives what is measured here."
     )
     write("evidence.md", ["# Evidence", lead, *body])
 

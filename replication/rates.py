@@ -12,7 +12,8 @@ import pandas as pd
 from scipy.signal import lfilter
 
 import fiducial_breaks as fb
-from replication.common import Runner, markdown
+from replication.common import Runner
+from tools.pages import markdown
 
 T = 250
 

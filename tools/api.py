@@ -6,12 +6,12 @@ import functools
 import inspect
 import re
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any
 
 import fiducial_breaks as fb
+from tools.pages import DOCS
 
-PAGE = Path(__file__).parents[1] / "docs" / "api.md"
+PAGE = DOCS / "api.md"
 _LISTS = ("Parameters", "Attributes", "Returns", "Raises")
 _SHARED = ("summary", "to_latex", "to_json")
 

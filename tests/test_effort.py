@@ -1,0 +1,107 @@
+"""Long work: its refusal, its progress and its interruption; and the first run's compiling."""
+
+import os
+import shutil
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from brute import sample_data
+
+import fiducial_breaks as fb
+from fiducial_breaks import _effort
+
+BUILD = "import fiducial_breaks as fb; print(fb.BreakModel('flow ~ 1', fb.datasets.load('nile'), 1).nobs, fb.__file__)"
+
+
+@pytest.fixture(autouse=True)
+def limits():
+    before = fb.set_limits()
+    yield
+    fb.set_limits(**before)
+
+
+@pytest.fixture(scope="module")
+def million():
+    return sample_data(1_000_000, seed=1)
+
+
+@pytest.mark.parametrize(
+    ("breaks", "work"),
+    [
+        (1, lambda model: model.confidence_sets("conditional")),
+        (1, lambda model: model.confidence_sets("yamamoto", vcov="hac")),
+        ("variance", lambda model: model.confidence_sets("dlr", density="kernel")),
+        ({"all": 5}, lambda model: model.fiducial()),
+    ],
+)
+def test_hours_of_work_are_refused(million, breaks, work):
+    with pytest.raises(fb.InputError, match=r"would take about [\d,.]+ hours.* Use .*set_limits\(hours="):
+        work(fb.BreakModel("y ~ x", million, breaks))
+
+
+def test_too_much_memory_is_refused_until_the_limit_is_raised(million):
+    fb.set_limits(gigabytes=0.1)
+    with pytest.raises(fb.InputError, match=r"gigabytes, past the limit of 0\.1\. Use fewer regressors"):
+        fb.BreakModel("y ~ x", million, 1)
+    fb.set_limits(gigabytes=1)
+    assert abs(fb.BreakModel("y ~ x", million, 1).fit().dates["coefficients"] - 350_000) < 100
+
+
+@pytest.mark.parametrize(("progress", "shown"), [(None, True), (False, False)])
+def test_long_work_shows_progress_on_standard_error(progress, shown, monkeypatch, capsys):
+    monkeypatch.setattr(_effort, "PATIENCE", 0)
+    monkeypatch.setattr(_effort, "_CALL_SECONDS", 1e-4)
+    fb.BreakModel("y ~ x", sample_data(500, seed=2), "variance").fiducial(progress=progress)
+    out, err = capsys.readouterr()
+    assert (out, "Integrating" in err) == ("", shown)
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="sends a POSIX signal")
+def test_ctrl_c_stops_a_long_integral_before_its_end():
+    code = """
+import signal, numpy as np, fiducial_breaks as fb
+from fiducial_breaks._likelihood import marginal
+
+signal.signal(signal.SIGINT, signal.default_int_handler)
+y, scan, done = np.random.default_rng(1).normal(size=10**6), marginal.scan, []
+fb.BreakModel("y ~ 1", {"y": y[:100]}, "variance", ar=6).fiducial(diagnose=False)
+marginal.scan = lambda *given: (print(flush=True), done.append(len(given[4])), scan(*given))[2]
+try:
+    fb.BreakModel("y ~ 1", {"y": y}, "variance", ar=6).fiducial()
+except KeyboardInterrupt:
+    print(sum(done))
+"""
+    with subprocess.Popen([sys.executable, "-c", code], stdout=subprocess.PIPE, text=True) as process:
+        process.stdout.readline()
+        process.send_signal(signal.SIGINT)
+        assert int(process.stdout.read()) < 700_000
+
+
+def test_a_first_run_compiles_what_it_uses_and_leaves_the_install_alone(tmp_path):
+    install, cache = tmp_path / "install", tmp_path / "cache"
+    shutil.copytree(Path(fb.__file__).parent, install / "fiducial_breaks", ignore=shutil.ignore_patterns("__pycache__"))
+    files = sorted(install.rglob("*"))
+
+    def run(folder):
+        settings = {"FIDUCIAL_BREAKS_CACHE": str(folder), "XDG_CACHE_HOME": str(folder)}
+        done = subprocess.run(
+            [sys.executable, "-B", "-c", BUILD], cwd=install, env=os.environ | settings, capture_output=True, text=True
+        )
+        assert done.stdout.startswith(f"100 {install}")
+        return done.stderr
+
+    assert "compiling" in run(cache)
+    assert [path.name.partition("-")[0] for path in cache.rglob("*.nbi")] == ["problem.running_products"]
+    assert "compiling" not in run(cache)
+    assert "Set FIDUCIAL_BREAKS_CACHE" in run(files[-1] / "nowhere to write")
+    assert sorted(install.rglob("*")) == files
+
+
+@pytest.mark.parametrize("value", [0, -1, np.nan, "2"])
+def test_bad_limits(value):
+    with pytest.raises(fb.InputError, match="hours must be a positive number"):
+        fb.set_limits(hours=value)
