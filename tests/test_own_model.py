@@ -31,7 +31,7 @@ def test_one_date_beside_nuts(kind, cores):
             tau = pm.Categorical("tau", weights / weights.sum())
         elif kind == "truncated":
             weights *= 0.9**t
-            tau = pm.Truncated("tau", pm.Geometric.dist(0.1), 3, 27)
+            tau = pm.Truncated("tau", pm.Geometric.dist(0.1), 3, 27, default_transform=None)
         else:
             tau = pm.DiscreteUniform("tau", 3, 27)
         rate = pm.Gamma("rate", 1, 1, shape=2)
@@ -83,6 +83,8 @@ def test_what_the_step_refuses():
         with pytest.raises(fb.InputError, match="Give support="):
             fb.BreakDateGibbs([count])
         step = fb.BreakDateGibbs([count], support=(2, 4), rng=1)
+    with pm.Model(), pytest.raises(fb.InputError, match="default_transform=None"):
+        fb.BreakDateGibbs([pm.Truncated("tau", pm.Geometric.dist(0.1), 3, 27)])
     drawn = [int(step.step({"rate_log__": np.zeros(()), "count": np.array(3)})[0]["count"]) for _ in range(3000)]
     np.testing.assert_allclose(np.bincount(drawn)[2:] / 3000, np.array([4, 4, 3]) / 11, atol=0.03)
 

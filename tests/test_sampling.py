@@ -38,7 +38,7 @@ def test_draws_match_the_exact_engine(kind, step):
 
 def test_dates_drawn_given_the_coefficients(monkeypatch):
     """Long series do not integrate the coefficients out of a date's step."""
-    monkeypatch.setattr("fiducial_breaks._sampling.chains._COLLAPSE_SECONDS", 0)
+    monkeypatch.setattr("fiducial_breaks._sampling.chains._COLLAPSE_SECONDS", {"lone": 0, "several": 0})
     for breaks in ({"intercept": 1, "variance": 1}, {"all": 2}):
         model = fb.BreakModel("y ~ x", sample_data(60, seed=2), breaks)
         assert_close(model.sample(random_seed=1), model.fiducial())

@@ -11,7 +11,7 @@ from fiducial_breaks._likelihood.surface import integers
 from fiducial_breaks._methods import obstacles
 from fiducial_breaks._methods.analysis import Analysis
 from fiducial_breaks._methods.base import Method
-from fiducial_breaks._methods.resampling import replications_for
+from fiducial_breaks._methods.resampling import replications_for, root_seed
 from fiducial_breaks._methods.sequential import stopping_rule
 from fiducial_breaks._methods.spheres import CoefficientSphere, VarianceSpheres
 from fiducial_breaks._results.sets import Curve, DateSet
@@ -22,7 +22,8 @@ from fiducial_breaks._spec.spec import Spec
 def _sets(
     analysis: Analysis, level: float, *, replications: int | None = None, random_seed: Seed = None
 ) -> list[DateSet]:
-    spec, rng, alpha = analysis.spec, generator(random_seed), 1 - level
+    # Not the seed's own stream: data that were simulated from the same seed would come back as their own null draws.
+    spec, rng, alpha = analysis.spec, generator(root_seed(random_seed)), 1 - level
     count = replications_for(alpha, replications, max(999, round(20 / alpha) - 1))
     rule, sets = stopping_rule(alpha, count), []
     dates = analysis.optimum.dates if len(spec.space) > 1 else (0,)

@@ -15,7 +15,9 @@ from fiducial_breaks._sampling import gibbs, metropolis
 from fiducial_breaks._sampling.atlas import make_atlas
 from fiducial_breaks._spec.dates import Dates
 
-_COLLAPSE_SECONDS = 1e-4  # a date's step integrates the coefficients out if that costs less, and always for a kink
+# A date's step integrates the coefficients out if that costs less than this, and always for a kink. A lone date gains
+# little from it, since the jumps propose from nearly its marginal.
+_COLLAPSE_SECONDS = {"lone": 1e-5, "several": 1e-4}
 _TABLE_ENTRIES = 2**21
 
 
@@ -62,7 +64,8 @@ class GibbsSampler(Sampler):
         super().__init__(surface)
         spec = surface.spec
         collapse = 2 * surface.solve_seconds * spec.T
-        cheap, keys = collapse < _COLLAPSE_SECONDS, [spec.keys[k] for k in spec.space.key]
+        keys = [spec.keys[k] for k in spec.space.key]
+        cheap = collapse < _COLLAPSE_SECONDS["lone" if len(keys) == 1 else "several"]
         self._collapsed = np.array([bool(key.kinks or (key.coefficients and cheap)) for key in keys], dtype=bool)
         held = sum(bool(key.coefficients) and not done for key, done in zip(keys, self._collapsed, strict=True))
         self._jumps = min(len(keys), 2) + 3 * held  # they make up for the steps in which the coefficients hold a date

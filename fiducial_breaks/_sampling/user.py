@@ -42,8 +42,9 @@ class BreakDateGibbs(BlockedStep):
     Parameters
     ----------
     vars
-        Bounded discrete variables: DiscreteUniform, Categorical, Binomial or truncated ones. Bounds may depend on
-        other variables. The elements of a vector of dates are drawn one after another.
+        Bounded discrete variables: DiscreteUniform, Categorical, Binomial or truncated ones made with
+        ``default_transform=None``. Bounds may depend on other variables. The elements of a vector of dates are
+        drawn one after another.
     support
         ``(lowest, highest)``, for a variable whose distribution does not tell.
     model
@@ -104,6 +105,11 @@ def _value_variable(model: Any, variable: Any) -> Any:
     if value is None or value not in model.value_vars or not _discrete(model.values_to_rvs[value]):
         raise InputError(
             f"BreakDateGibbs takes free discrete variables, such as a DiscreteUniform, but {variable} is not one."
+        )
+    if model.rvs_to_transforms[model.values_to_rvs[value]] is not None:
+        raise InputError(
+            f"PyMC has transformed {variable} as if it were continuous, as it does some truncated distributions, so "
+            "its draws would not be whole numbers. Create it with default_transform=None."
         )
     return value
 
