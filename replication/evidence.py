@@ -44,6 +44,10 @@ def _robust(vcov: str) -> dict[str, dict[str, str]]:
     return {"fiducial": {}, "robust": {"method": "fiducial", "vcov": vcov}}
 
 
+def _length_ratio(study: xr.Dataset) -> float:
+    return _mean_ratio(*(study["admissible_length"].sel(procedure=name) for name in ("robust", "yamamoto")))
+
+
 def robust(run: Runner) -> Iterator[str]:
     parts = []
     for model in range(1, 7):
@@ -51,20 +55,20 @@ def robust(run: Runner) -> Iterator[str]:
         parts.append(_run(run, f"robust {model}", f"yamamoto_{model}", _robust(vcov) | {"yamamoto": {"vcov": vcov}}))
     study = xr.concat(parts, "design")
     large, small = (study.isel(design=mask.values) for mask in (study["d"] >= 8, study["d"] == 4))
-    ratio = _mean_ratio(*(large["admissible_length"].sel(procedure=name) for name in ("robust", "yamamoto")))
     lowest = {
         name: [float(own["coverage"].sel(procedure=name).min()) for own in (large, small)]
         for name in ("robust", "fiducial")
     }
+    by_model = [_length_ratio(own.isel(design=(own["d"] >= 8).values)) for own in parts]
     yield "## The robust set"
     yield (
         f"In Yamamoto's 54 cells with d ≥ 8 the robust set covers at least **{lowest['robust'][0]:.3f}**, and in "
         "the 18 with "
         f"d = 4 at least **{lowest['robust'][1]:.3f}**; the plain set falls to {lowest['fiducial'][0]:.3f} and "
-        f"{lowest['fiducial'][1]:.3f}. Over the 54, the geometric mean of its length is **{ratio:.2f}** of "
-        "`yamamoto`'s. As "
-        'in the paper, models 3 and 4 use `vcov="hac"` and the others `"hetero"`. The cells are at the end of '
-        "this page."
+        f"{lowest['fiducial'][1]:.3f}. Over the 54, the geometric mean of its length is **{_length_ratio(large):.3f}** of "
+        f"`yamamoto`'s: {', '.join(f'{ratio:.2f}' for ratio in by_model)} in models 1 to 6. The gain in model 6 is "
+        'that of weighting the rows. As in the paper, models 3 and 4 use `vcov="hac"` and the others `"hetero"`. The '
+        "cells are at the end of this page."
     )
     hard = _run(
         run,
@@ -112,7 +116,7 @@ def long_memory(run: Runner) -> Iterator[str]:
 
 
 def main() -> None:
-    run = Runner("evidence", 7, parser(__doc__).parse_args().resume)
+    run = Runner("evidence", 8, parser(__doc__).parse_args().resume)
     *first, cells = robust(run)
     body = [*first, *conditional(run), *rates.warning_rates(run), *rates.test_sizes(run), *long_memory(run), cells]
     lead = (

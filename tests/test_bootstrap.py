@@ -55,6 +55,22 @@ def test_the_four_bootstraps(errors):
     assert bai.uncut_bounds == (date - int(high) - 1, date - int(low) + 1)
 
 
+def test_flipping_signs_is_refused_for_a_variance(moderation):
+    for work in (
+        lambda: moderation.confidence_sets("bootstrap_lr", errors="wild"),
+        lambda: fb.studies.from_model(moderation, errors="wild"),
+        lambda: fb.stability_tests("y ~ 1", DATA, "all", replications=19, errors="wild"),
+    ):
+        with pytest.raises(fb.InputError, match="only flips signs"):
+            work()
+    assert list(moderation.compare(["ilr", "bootstrap_se"], errors="wild").skipped) == ["bootstrap_se"]
+
+
+def test_the_robust_bootstrap_test_finds_a_change_in_the_variance(gdp):
+    options = {"ar": 1, "vcov": "hetero", "max_breaks": 1, "replications": 99, "random_seed": 1}
+    assert fb.stability_tests("growth(gdp) ~ 1", gdp, "variance", **options).to_frame()["p_value"].max() == 0.01
+
+
 @pytest.mark.parametrize("breaks", [{"intercept": 1, "variance": 1}, {"intercept": 3}])
 def test_several_dates_are_estimated_jointly(breaks):
     data, keys = sample_data(30, seed=2), [([name], count) for name, count in breaks.items()]

@@ -2,10 +2,13 @@
 
 import numpy as np
 import pytest
+from scipy.linalg import toeplitz
 from scipy.signal import lfilter
 
 import fiducial_breaks as fb
 from fiducial_breaks import studies
+from fiducial_breaks._methods.robust import variance_of_sums
+from fiducial_breaks._methods.skedastic import row_weights
 
 
 def omega(y, breaks, formula="y ~ 1", x=None, **options):
@@ -28,13 +31,46 @@ def test_omega_is_one_where_the_model_is_right(long):
 def test_omega_follows_the_population_moments(long):
     rng, u, late = long
     # AR(0.5): the long-run variance is (1 + ρ)/(1 - ρ) = 3 times the variance.
-    assert omega(lfilter([1], [1, -0.5], u) + late, "intercept", vcov="hac") == pytest.approx([3**1.2] * 2, rel=0.08)
+    assert omega(lfilter([1], [1, -0.5], u) + late, "intercept", vcov="hac") == pytest.approx([3] * 2, rel=0.08)
     # Laplace errors have kurtosis 6, and (6 - 1)/2 = 2.5.
     y = rng.laplace(size=len(u)) * (1 + late)
     assert omega(y, "variance", vcov="hetero") == pytest.approx([2.5**1.2] * 2, rel=0.1)
-    # With u|x|, E[x⁴]/E[x²]² = 3.
-    x = rng.standard_normal(len(u))
-    assert omega(u * abs(x) + x * late, "x", "y ~ x", x, vcov="hetero") == pytest.approx([3**1.2] * 2, rel=0.12)
+    # With u|x|, E[x⁴]/E[x²]² = 3. Two dates keep the rows unweighted.
+    x, middle = rng.standard_normal(len(u)), late & (np.arange(len(u)) < 30_000)
+    model = fb.BreakModel("y ~ 0 + x", {"y": (u * abs(x) + x * middle)[::4], "x": x[::4]}, 2)
+    assert model.fiducial(vcov="hetero").settings["omega"]["coefficients_1"] == pytest.approx([3**1.2] * 2, rel=0.12)
+
+
+@pytest.mark.parametrize("rho", [-0.4, 0, 0.7])
+def test_the_variance_of_short_sums(rho):
+    expected = [toeplitz(rho ** np.arange(m)).sum() / m for m in range(1, 30)]
+    np.testing.assert_allclose(variance_of_sums((1 + rho) / (1 - rho), np.arange(1, 30)), expected)
+
+
+def test_weights_recover_a_variance_that_depends_on_a_regressor(long):
+    _, u, _ = long
+    x = np.random.default_rng(1).standard_normal(len(u))
+    X, variance = np.column_stack([np.ones(len(u)), 1e8 + 5 * x, x > 0]), 0.5 + 0.5 * x**2
+    np.testing.assert_allclose(row_weights(X, 7 * u * variance**0.5), variance**-0.5, rtol=0.05)
+    assert row_weights(X, u) is None
+    assert row_weights(X[:, :1], u * variance**0.5) is None
+
+
+def test_weighted_rows_give_the_distribution_of_the_weighted_regression():
+    x, u = np.random.default_rng(3).standard_normal((2, 200))
+    y = x * (np.arange(200) >= 90) + u * abs(x)
+    model = fb.BreakModel("y ~ x", {"y": y, "x": x}, "x")
+    robust, at = model.fiducial(vcov="hetero"), model.fit(dates=model.fiducial().mode)
+    w = row_weights(x[:, None], at.residuals["y"].to_numpy())
+    by_hand = fb.BreakModel("y ~ 0 + w + x", {"y": y * w, "w": w, "x": x * w}, "x").fiducial().probabilities["x"]
+    logs = np.log(by_hand.to_numpy())
+    omegas = np.where(np.arange(len(logs)) < logs.argmax(), *robust.settings["omega"]["x"])
+    expected = (1 + 2 * (logs.max() - logs) / (omegas * 200)) ** -100
+    np.testing.assert_allclose(robust.probabilities["x"], expected / expected.sum(), rtol=1e-7)
+    assert "weighted" in robust.summary()
+    drawn = model.sample(500, vcov="hetero", random_seed=1)
+    np.testing.assert_allclose(drawn.probabilities["x"], robust.probabilities["x"])
+    assert drawn.confidence_sets()["x"].details["mcse"] < 1e-12
 
 
 def test_earlier_dates_take_the_later_regimes_variance(long):
@@ -45,7 +81,7 @@ def test_earlier_dates_take_the_later_regimes_variance(long):
 
 
 def test_the_probabilities_follow_the_formula_in_the_manual(moderation):
-    plain, robust = moderation.fiducial(), moderation.fiducial(vcov="hac")
+    plain, robust = moderation.fiducial(), moderation.fiducial(vcov="hetero")
     logs = np.log(plain.probabilities["variance"].to_numpy())
     w = np.where(np.arange(len(logs)) < logs.argmax(), *robust.settings["omega"]["variance"])
     expected = (1 + 2 * (logs.max() - logs) / (w * 290)) ** -145

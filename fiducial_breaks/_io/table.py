@@ -86,9 +86,10 @@ def read_table(
     frame, idle = _without_labels(frame.sort_index(kind="stable"), groups)
     span = " to ".join(str(label).removesuffix(" 00:00:00") for label in frame.index[[0, -1]])
     missing = int(frame.select_dtypes("number").isna().to_numpy().sum())
+    gaps = f", with {plural(missing, 'value')} missing" * bool(missing)
     frame.attrs["read"] = (
         f"Read {Path(path).name}, {grid.description}: {plural(len(frame), f'{frequency_name(index)} row')}, {span}, of "
-        f"{listing(frame.columns)}{f', with {missing:,} values missing' * bool(missing)}."
+        f"{listing(frame.columns)}{gaps}."
     ) + f" Left out as labels or flags: {listing(idle)}." * bool(idle)
     warn(*grid.notices, *table.notices, *reader.notices, *notices)
     return frame

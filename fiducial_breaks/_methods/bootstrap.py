@@ -16,7 +16,14 @@ from fiducial_breaks._methods.analysis import Analysis
 from fiducial_breaks._methods.base import Method
 from fiducial_breaks._methods.leastsquares import LeastSquares
 from fiducial_breaks._methods.moments import check_moments
-from fiducial_breaks._methods.resampling import Resampler, order_statistics, replicate, replications_for, root_seed
+from fiducial_breaks._methods.resampling import (
+    Resampler,
+    check_errors,
+    order_statistics,
+    replicate,
+    replications_for,
+    root_seed,
+)
 from fiducial_breaks._methods.shapes import bai_bounds, bootstrap_interval, inverted_test, percentile_interval
 from fiducial_breaks._results.sets import DateSet
 
@@ -29,6 +36,7 @@ class _Run:
     def __init__(
         self, analysis: Analysis, errors: str, pooled: bool, count: int, random_seed: Seed, n_jobs: int
     ) -> None:
+        check_errors(errors, analysis.spec.variance_key is not None)
         self.analysis, self.details = analysis, {"errors": errors, "replications": count}
         seed = root_seed(random_seed)
         self._key = (errors, pooled and errors == "resample", count, seed)

@@ -28,9 +28,11 @@ class Evidence(NamedTuple):
     rows: tuple[int, int]
 
 
-def evidence(surface: Surface, estimate: Estimate, j: int) -> Evidence:
+def evidence(surface: Surface, estimate: Estimate, j: int, weights: np.ndarray | None = None) -> Evidence:
+    """With `weights`, `estimate` is that of the rows multiplied by them."""
     spec, key, dates = surface.spec, surface.spec.key_of(j), estimate.dates
     change = np.ones((spec.T, spec.n)) if key.kinks else mean_change(spec, estimate.beta, dates, j)
+    change = change if weights is None else change * weights[:, None]
     old, new = estimate.cov[variance_regime(spec, dates)[[dates[j] - 1, dates[j]]]]
     sides, across = side_rows(spec, dates, j, False), (new, old) if key.variance else (old, new)
     if not surface.gaussian:
@@ -47,8 +49,8 @@ def evidence(surface: Surface, estimate: Estimate, j: int) -> Evidence:
     for sign, rows, own, other in zip((1, -1), sides, (old, new), across, strict=True):
         root, inverse = np.linalg.cholesky(own), np.linalg.inv(other)
         spread.append(max(float(np.mean(eta[rows] ** 2)), 1e-12))
-        z, weights = eta[rows] / np.sqrt(spread[-1]), change[rows] @ (inverse @ root)
-        score, expected = np.einsum("ti,ti->t", weights, z), np.vdot(weights, weights) / len(z)
+        z, slopes = eta[rows] / np.sqrt(spread[-1]), change[rows] @ (inverse @ root)
+        score, expected = np.einsum("ti,ti->t", slopes, z), np.vdot(slopes, slopes) / len(z)
         if key.variance:
             B = (np.eye(spec.n) - root.T @ inverse @ root) * sign
             score, expected = score + (np.einsum("ti,ti->t", z @ B, z) - np.trace(B)) / 2, expected + np.sum(B * B) / 2

@@ -112,19 +112,21 @@ def _sampled(
 
 def _examined(analysis: Analysis, found: DateDistribution, vcov: str, pooled: bool, diagnose: bool) -> DateDistribution:
     """The distribution made robust and checked, as asked, from the fit at its most probable dates."""
-    surface, marginals, settings, doubts = (
-        analysis.surface,
-        dict(found._marginals),
-        found.settings,
-        list(found.warnings),
-    )
+    surface, marginals, settings, doubts = analysis.surface, found._marginals, found.settings, list(found.warnings)
     dates = tuple(m.first + int(np.argmax(m.p)) for m in marginals.values())
     if len(dates) > 1 and not (analysis.spec.space.admits(dates) and surface.value(dates) > -np.inf):
         dates = analysis.optimum.dates
     if vcov != "iid":
-        settings = settings | {"pooled": pooled, "omega": {}}
-        for j, name in enumerate(marginals):
-            marginals[name], settings["omega"][name] = robust_marginal(surface, dates, j, marginals[name], vcov, pooled)
+        robust = {
+            name: robust_marginal(surface, dates, j, own, vcov, pooled)
+            for j, (name, own) in enumerate(marginals.items())
+        }
+        marginals = {name: own.marginal for name, own in robust.items()}
+        settings = settings | {
+            "pooled": pooled,
+            "omega": {name: own.omega for name, own in robust.items()},
+            "weighted": any(own.weighted for own in robust.values()),
+        }
     if diagnose:
         estimate = surface.estimate(dates)
         doubts += analysis.doubts(estimate, vcov) + run_diagnostics(

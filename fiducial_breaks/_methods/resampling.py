@@ -18,6 +18,16 @@ from fiducial_breaks._methods.moments import check_flag, standardised
 Draw = Callable[[np.random.Generator], np.ndarray]
 
 
+def check_errors(errors: str, variance: bool) -> None:
+    """`variance` says whether a change in the variance is being dated or tested."""
+    check_choice("errors", errors, ("parametric", "resample", "wild"))
+    if errors == "wild" and variance:
+        raise Unavailable(
+            'errors="wild" only flips signs, so every sample would repeat the observed variance. For a break in the '
+            'variance use errors="resample".'
+        )
+
+
 class Resampler:
     """Draws responses from the fit, with its lags rebuilt recursively.
 
@@ -26,7 +36,6 @@ class Resampler:
     """
 
     def __init__(self, analysis: Analysis, errors: str, pooled: bool) -> None:
-        check_choice("errors", errors, ("parametric", "resample", "wild"))
         check_flag("pooled", pooled)
         spec, estimate = analysis.spec, analysis.estimate
         if errors != "parametric" and not spec.scaled:

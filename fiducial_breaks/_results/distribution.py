@@ -177,6 +177,8 @@ class DateDistribution(Result):
             lead += (
                 f' Under vcov="{self.settings["vcov"]}" the evidence before and after the mode was divided by {ratios}.'
             )
+        if self.settings.get("weighted"):
+            lead += " Rows were first weighted, as the errors' variance depends on the regressors."
         return lead
 
     def _table(self, sets: DateSets | None = None) -> pd.DataFrame:

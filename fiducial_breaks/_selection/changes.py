@@ -43,13 +43,13 @@ def change_tests(
         raise InputError("change_tests needs a BreakModel with at least one break.")
     analysis, spec = model._analysis, model._spec
     options = Options(level, "iid", False, replications, errors, random_seed, n_jobs)
-    options.check(spec)
+    options.check(spec, spec.keys)
     rows, sentences = {}, []
     with showing(progress):
         for j, name in enumerate(spec.date_names):
             date, changed = spec.calendar.text(analysis.optimum.dates[j] - 1), []
             for what, null, dates, df in _nulls(spec, analysis.optimum.dates, j):
-                verdict = _test(analysis, Analysis(Surface(null)).at(dates), df, options)
+                verdict = _test(analysis, Analysis(Surface(null)).at(dates), spec.key_of(j), df, options)
                 rows[name, what] = {"date": date, "df": df, **verdict._asdict()}
                 changed += [what] * (verdict.p_value <= 1 - level + 1e-12)
             sentences.append(f"at {date} in {listing(changed) or 'nothing'}")
@@ -59,7 +59,7 @@ def change_tests(
     return BreakTests(analysis.subject, table, verdict_text, [note], [])
 
 
-def _test(full: Analysis, null: Analysis, df: int, options: Options) -> Verdict:
+def _test(full: Analysis, null: Analysis, key: Key, df: int, options: Options) -> Verdict:
     def ratio(wide: Surface, narrow: Surface) -> float:
         return max(
             2 * (wide.value(full.optimum.dates) + wide.constant - narrow.value(null.optimum.dates) - narrow.constant),
@@ -70,7 +70,9 @@ def _test(full: Analysis, null: Analysis, df: int, options: Options) -> Verdict:
     if options.replications is None:
         return Verdict(statistic, float(chdtri(df, 1 - options.level)), float(chdtrc(df, statistic)))
     return against_draws(
-        statistic, null_draws(null, options, lambda move: ratio(move(full.surface), move(null.surface))), options.level
+        statistic,
+        null_draws(null, key, options, lambda move: ratio(move(full.surface), move(null.surface))),
+        options.level,
     )
 
 

@@ -79,7 +79,7 @@ def select_breaks(
         else:
             ar = recipe.ar
         ladder = Ladder(recipe.spec(recipe.regression(ar=ar), 0), on, max_breaks)
-        options.check(ladder.base)
+        options.check(ladder.base, ladder.keys)
         sequential = functools.cache(functools.partial(_sequential, ladder, options))
         table = functools.cache((lambda: by_lags[ar]) if by_lags else functools.partial(_criteria, ladder))
         counts = sequential()[0] if method == "sequential" else _best(table(), method)

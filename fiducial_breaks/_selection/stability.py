@@ -61,7 +61,8 @@ def stability_tests(
         What the Wald statistics allow of the errors, and whether they take the same moments for all regimes.
     replications, errors
         Bootstrap the p-values with this many samples. `errors` defaults to ``"parametric"`` under ``vcov="iid"`` and
-        to ``"wild"`` otherwise; under ``"hac"`` they keep the residuals' first autocorrelation.
+        otherwise to ``"wild"``, or for the variance to ``"resample"``. Under ``"hac"`` they keep the residuals' first
+        autocorrelation.
     """
     if isinstance(on, list):
         raise InputError(
@@ -70,8 +71,8 @@ def stability_tests(
     options = Options(level, vcov, pooled, replications, errors, random_seed, n_jobs)
     with showing(progress):
         base = Recipe.without_breaks(formula, data, model).analysis(0)
-        options.check(base.spec)
         ladder = Ladder(base.spec, on, 5 if max_breaks is None else max_breaks)
+        options.check(base.spec, ladder.keys)
         simulated = stats.needs_simulation(base.spec, ladder.keys[0], options)
         most = 1 if max_breaks is None and simulated and ladder.partitions is None else ladder.most[0]
         doubts = [*base.notices, *ladder.notices * (max_breaks is not None)]
@@ -107,6 +108,7 @@ class _Battery:
         if simulated:
             return stats.null_draws(
                 self.ladder[(0,)],
+                self.key,
                 self.options,
                 lambda move: self._statistics(move, self._curves(move)[1], lambda s: optimise(s).dates),
             )
@@ -135,7 +137,8 @@ class _Battery:
         }
         rows |= {f"{sup}({m})": (verdicts[3 + m], best[m]) for m in range(2, self.most + 1)}
         if self.most > 1:
-            critical = np.array([verdict.critical_value for verdict in verdicts[4:]])
+            # The observed values join the draws in setting the weights, or a small bootstrap would favour them.
+            critical = np.quantile(np.vstack([draws, observed])[:, 4:], level, axis=0)
             for name, weights in (("UDmax", 1.0), ("WDmax", critical[0] / critical)):
                 rows[name] = (
                     stats.against_draws((observed[4:] * weights).max(), (draws[:, 4:] * weights).max(axis=1), level),

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from fiducial_breaks._asymptotics import stability
-from fiducial_breaks._errors import InputError, Seed, check_choice, check_count, check_jobs, check_level, generator
+from fiducial_breaks._errors import InputError, Seed, check_count, check_jobs, check_level, generator
 from fiducial_breaks._likelihood.simulate import Simulator, autoregression
 from fiducial_breaks._likelihood.surface import Surface, integers
 from fiducial_breaks._methods.analysis import Analysis
@@ -18,6 +18,7 @@ from fiducial_breaks._methods.moments import check_moments
 from fiducial_breaks._methods.resampling import (
     Draw,
     Resampler,
+    check_errors,
     order_statistics,
     replicate,
     replications_for,
@@ -41,7 +42,7 @@ class Options:
     random_seed: Seed
     n_jobs: int
 
-    def check(self, spec: Spec) -> None:
+    def check(self, spec: Spec, keys: Sequence[Key]) -> None:
         check_level(self.level)
         if self.level < 0.5:
             raise InputError(f"level is the confidence level: for tests at {self.level:.0%} give {1 - self.level:g}.")
@@ -51,13 +52,13 @@ class Options:
         if self.replications is not None:
             check_count("replications", self.replications, 1)
         if self.errors is not None:
-            check_choice("errors", self.errors, ("parametric", "resample", "wild"))
+            check_errors(self.errors, any(key.variance for key in keys))
             if self.replications is None:
                 raise InputError("errors says how a bootstrap draws. Give replications=, such as 999, to run one.")
         if self.vcov != "iid" and not has_wald(spec):
             raise InputError(
                 'Robust Wald tests are for one equation with family="normal". Here use vcov="iid", with '
-                'replications=999 and errors="wild" to allow for heteroskedasticity.'
+                'replications=999 and errors="wild", or "resample" for a break in the variance.'
             )
         if self.pooled and trending(spec):
             raise InputError(
@@ -131,7 +132,7 @@ def needs_simulation(spec: Spec, key: Key, options: Options) -> bool:
 
 
 def null_draws(
-    null: Analysis, options: Options, statistic: Callable[[Callable[[Surface], Surface]], object]
+    null: Analysis, key: Key, options: Options, statistic: Callable[[Callable[[Surface], Surface]], object]
 ) -> np.ndarray:
     """`statistic` on samples from the null model. It is given a function that moves a surface to the sample.
 
@@ -141,7 +142,7 @@ def null_draws(
     limit = options.replications is None
     count = replications_for(1 - options.level, options.replications, _TREND_REPLICATIONS)
     seed = root_seed(0 if limit and options.random_seed is None else options.random_seed)
-    draw = _fixed_regressors(null) if limit else _bootstrap(null, options)
+    draw = _fixed_regressors(null) if limit else _bootstrap(null, key, options)
     return replicate(
         draw,
         lambda _, y: statistic(lambda surface: surface.with_response(y, lags=not limit)),
@@ -158,8 +159,8 @@ def _fixed_regressors(null: Analysis) -> Draw:
     return Simulator(spec, null.estimate).draw
 
 
-def _bootstrap(null: Analysis, options: Options) -> Draw:
-    errors = options.errors or ("parametric" if options.vcov == "iid" else "wild")
+def _bootstrap(null: Analysis, key: Key, options: Options) -> Draw:
+    errors = options.errors or ("parametric" if options.vcov == "iid" else "resample" if key.variance else "wild")
     if options.vcov != "hac":
         return Resampler(null, errors, True)
     u, simulator = null.estimate.residuals[:, 0], Simulator(null.spec, null.estimate)
@@ -199,6 +200,7 @@ def try_one_more(
         return best, against_limit(curve.max(), null.spec, key, key.count - 1, options.level)
     draws = null_draws(
         null,
+        key,
         options,
         lambda move: one_more(move(null.surface), dates, move(alternative.surface), k, form, options)[1].max(),
     )

@@ -11,7 +11,7 @@ import numpy as np
 from fiducial_breaks._errors import InputError, listing, unknown, warn
 from fiducial_breaks._likelihood.simulate import simulation_doubts
 from fiducial_breaks._methods.analysis import Analysis
-from fiducial_breaks._methods.resampling import Resampler
+from fiducial_breaks._methods.resampling import Resampler, check_errors
 from fiducial_breaks._methods.table import METHODS
 from fiducial_breaks._model import BreakModel
 from fiducial_breaks._model.setup import MODEL_OPTIONS, Recipe, checked_analysis
@@ -86,6 +86,7 @@ def from_model(model: BreakModel, *, errors: Literal["parametric", "resample", "
     if not isinstance(model, BreakModel) or not model.date_names:
         raise InputError("A study of a fit needs a BreakModel with at least one break.")
     analysis, spec, dates = model._analysis, model._spec, model._fit(None).dates
+    check_errors(errors, spec.variance_key is not None)
     draw = Resampler(analysis, errors, pooled=False)
     warn(*simulation_doubts(spec))
     quick = [name for name, method in METHODS.items() if not method.simulates and not method.obstacle(spec)]
