@@ -58,10 +58,7 @@ __all__ = [
     "studies",
 ]
 
-_ON_DEMAND = {
-    "BreakDateGibbs": "_sampling.user",
-    "from_draws": "_sampling.draws",
-}  # these import PyMC or ArviZ
+_ON_DEMAND = {"BreakDateGibbs": "_sampling.user", "from_draws": "_sampling.draws"}  # these import PyMC or ArviZ
 
 
 def __getattr__(name: str) -> Any:

@@ -11,7 +11,8 @@ import time
 from collections.abc import Iterable, Iterator
 from typing import TypeVar
 
-from fiducial_breaks._errors import InputError, Unavailable, is_number
+from fiducial_breaks._checks import is_number
+from fiducial_breaks._errors import InputError, Unavailable
 
 Item = TypeVar("Item")
 

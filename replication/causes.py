@@ -39,8 +39,7 @@ CAUSES: dict[str, str] = {
     ),
     r"em14_ar_errors.* ilr": (
         "**The HAC estimate of ω at ρ = 0.6.** Coverage agrees, and ours is two rows longer. The length is "
-        "proportional "
-        "to a long-run variance from 150 rows a side, whose small-sample details the paper does not give."
+        "proportional to a long-run variance from 150 rows a side, whose small-sample details the paper does not give."
     ),
     r"em14_two_means.* ilr": (
         "**Two breaks in the mean.** The printed lengths, near 14, are below the paper's own 15.7 to 16.5 for one "

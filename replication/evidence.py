@@ -63,9 +63,9 @@ def robust(run: Runner) -> Iterator[str]:
     yield "## The robust set"
     yield (
         f"In Yamamoto's 54 cells with d ≥ 8 the robust set covers at least **{lowest['robust'][0]:.3f}**, and in "
-        "the 18 with "
-        f"d = 4 at least **{lowest['robust'][1]:.3f}**; the plain set falls to {lowest['fiducial'][0]:.3f} and "
-        f"{lowest['fiducial'][1]:.3f}. Over the 54, the geometric mean of its length is **{_length_ratio(large):.3f}** of "
+        f"the 18 with d = 4 at least **{lowest['robust'][1]:.3f}**; the plain set falls to "
+        f"{lowest['fiducial'][0]:.3f} and {lowest['fiducial'][1]:.3f}. Over the 54, the geometric mean of its length "
+        f"is **{_length_ratio(large):.3f}** of "
         f"`yamamoto`'s: {', '.join(f'{ratio:.2f}' for ratio in by_model)} in models 1 to 6. The gain in model 6 is "
         'that of weighting the rows. As in the paper, models 3 and 4 use `vcov="hac"` and the others `"hetero"`. The '
         "cells are at the end of this page."
@@ -121,9 +121,8 @@ def main() -> None:
     body = [*first, *conditional(run), *rates.warning_rates(run), *rates.test_sizes(run), *long_memory(run), cells]
     lead = (
         f"`make evidence` writes this page. Sets are at 95%, from {REPLICATIONS:,} replications a cell unless "
-        "stated, so a "
-        "coverage has a standard error of about 0.005. Brackets hold the mean number of admissible dates in the set. "
-        f"[Our own methods](own-methods.md) derives what is measured here."
+        "stated, so a coverage has a standard error of about 0.005. Brackets hold the mean number of admissible dates "
+        "in the set. [Our own methods](own-methods.md) derives what is measured here."
     )
     write("evidence.md", ["# Evidence", lead, *body])
 

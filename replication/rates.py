@@ -106,7 +106,6 @@ def test_sizes(run: Runner) -> Iterator[str]:
     yield "## The size of the tests"
     yield (
         f"Per cent of 1,000 stable samples of {T} rows in which a 5% test rejects; the standard error is 0.7. "
-        "Brackets hold "
-        "the rate of the bootstrap version, from 400 samples with `replications=19` (standard error 1.1)."
+        "Brackets hold the rate of the bootstrap version, from 400 samples with `replications=19` (standard error 1.1)."
     )
     yield markdown(["model", "errors", "within 3 to 8", "outside"], rows)

@@ -50,6 +50,7 @@ def test_the_four_bootstraps(errors):
     np.testing.assert_allclose(percentile.curve["probability"], np.bincount(dates, minlength=35)[6:] / B)
     assert se.uncut_bounds == (np.ceil(date - 1.644854 * np.std(dates)), np.floor(date + 1.644854 * np.std(dates)))
     assert lr.details["critical_value"] == pytest.approx(sorted(ratios)[35])
+    assert ("well below its level" in " ".join(lr.notes)) == (errors == "wild")
     assert [t - 1 for t in lr] == [t for t in range(6, 35) if 2 * (best - data.loglik([(t,)])) <= sorted(ratios)[35]]
     low, high = (sorted(pivots)[i] / scale(data, date) for i in (1, 37))
     assert bai.uncut_bounds == (date - int(high) - 1, date - int(low) + 1)

@@ -148,10 +148,8 @@ def poisson_by_quadrature(data, terms, keys, h):
     for dates in slow.combinations():
         X, offset = slow.design(dates)[0], np.log(data["size"].to_numpy())
         glm = sm.GLM(slow.y, X, sm.families.Poisson(), offset=offset).fit()
-        root, grid = (
-            np.linalg.cholesky(glm.cov_params()),
-            np.array(list(itertools.product(range(11), repeat=X.shape[1]))),
-        )
+        root = np.linalg.cholesky(glm.cov_params())
+        grid = np.array(list(itertools.product(range(11), repeat=X.shape[1])))
         beta = glm.params + nodes[grid] @ root.T
         eta = beta @ X.T + offset
         terms_ = eta @ slow.y - np.exp(eta).sum(1) + (np.log(weights[grid]) + nodes[grid] ** 2 / 2).sum(1)

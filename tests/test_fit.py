@@ -79,10 +79,8 @@ def test_long_run_figures():
 def test_lags_in_the_formula_are_lags(gdp):
     """Equation (15) of Eo and Morley (2008) is an AR(2) written another way."""
     data = pd.DataFrame({"y": 400 * np.log(gdp["gdp"])})
-    first, second = (
-        fb.BreakModel("y ~ trend", data, "kink", ar=2),
-        fb.BreakModel("y ~ trend + lag(y) + lag(diff(y))", data, "kink"),
-    )
+    first = fb.BreakModel("y ~ trend", data, "kink", ar=2)
+    second = fb.BreakModel("y ~ trend + lag(y) + lag(diff(y))", data, "kink")
     assert first.fit().loglik == pytest.approx(second.fit().loglik)
     np.testing.assert_allclose(first.fit().regimes["persistence"], second.fit().regimes["persistence"])
     np.testing.assert_allclose(first.simulate(random_seed=1), second.simulate(random_seed=1))

@@ -114,10 +114,8 @@ def test_proposition_1_for_a_system():
     fit, ilr, qp = model.fit(), one(model, "ilr"), one(model, "qu_perron")
     date, b, u = fit.dates["all"], fit.params, fit.residuals.to_numpy()
     x = np.array([[[1, 0], [x, 0], [0, 1], [0, z]] for x, z in zip(data["x"], data["z"], strict=True)])
-    change, cov = (
-        b.to_numpy()[1:8:2] - b.to_numpy()[0:8:2],
-        [part.T @ part / len(part) for part in (u[:date], u[date:])],
-    )
+    change = b.to_numpy()[1:8:2] - b.to_numpy()[0:8:2]
+    cov = [part.T @ part / len(part) for part in (u[:date], u[date:])]
     (psi_1, gamma_1), (psi_2, gamma_2) = (
         literal.proposition_1(x[:date], u[:date], change, *cov),
         literal.proposition_1(x[date:], u[date:], change, *cov[::-1]),

@@ -34,10 +34,8 @@ def test_the_measures_are_those_of_a_plain_loop():
     found = studies.run(STEP, level=[0.5, 0.95], replications=60, random_seed=1).squeeze(["design", "date"])
     models = [fb.BreakModel("y ~ 1", step(Cell.stream(STEP, root_seed(1), i))[0], "intercept") for i in range(60)]
     for method, level in (("fiducial", 0.95), ("bai", 0.95), ("yamamoto", 0.5)):
-        sets, ours = (
-            [model.confidence_sets(method, level)["intercept"] for model in models],
-            found.sel(procedure=method, level=level),
-        )
+        sets = [model.confidence_sets(method, level)["intercept"] for model in models]
+        ours = found.sel(procedure=method, level=level)
         errors = [s.estimate - 19 for s in sets]
         plain = {
             "coverage": [19 in s for s in sets],

@@ -79,10 +79,8 @@ def simulated_laws(q: int, h: int, breaks: int, draws: int = DRAWS) -> Simulated
         walks = np.zeros((block, q, GRID + 1))
         np.cumsum(rng.standard_normal((block, q, GRID)), axis=2, out=walks[:, :, 1:])
         walks -= walks[:, :, -1:] * np.arange(GRID + 1) / GRID
-        Q, part = (
-            np.sum(walks[:, :, h : GRID - h + 1] ** 2, axis=1) * GRID / (t * (GRID - t)),
-            slice(start, start + block),
-        )
+        Q = np.sum(walks[:, :, h : GRID - h + 1] ** 2, axis=1) * GRID / (t * (GRID - t))
+        part = slice(start, start + block)
         laws.ave[part], laws.exp[part], laws.sup[part, 0] = Q.mean(axis=1), exp_average(Q), Q.max(axis=1)
         for i, walk in enumerate(walks if breaks > 1 else ()):
             segments.walk[:] = walk

@@ -8,9 +8,10 @@ from typing import Annotated, Any
 
 from typer import Context, Option
 
+from fiducial_breaks._checks import check_level
 from fiducial_breaks._cli import options as o
 from fiducial_breaks._cli.data import Data
-from fiducial_breaks._errors import InputError, check_level
+from fiducial_breaks._errors import InputError
 from fiducial_breaks._methods.fiducial import CHAINS, DRAWS
 from fiducial_breaks._model import BreakModel
 from fiducial_breaks._results.display import to_json

@@ -11,12 +11,12 @@ from typing import Any
 from fiducial_breaks._cli.options import tell
 from fiducial_breaks._errors import BreakWarning, InputError
 from fiducial_breaks._io.atomic import replacing
-from fiducial_breaks._methods.diagnostics import residual_table
 from fiducial_breaks._model import BreakModel
 from fiducial_breaks._results.comparison import Comparison
 from fiducial_breaks._results.display import Block
 from fiducial_breaks._results.distribution import DateDistribution
 from fiducial_breaks._results.report import page
+from fiducial_breaks._results.residuals import residual_table
 from fiducial_breaks._results.sets import DateSets
 
 

@@ -93,10 +93,8 @@ def scan(
 ) -> None:
     """Date every column of a table, or every group of a long one."""
     o.check_writable(csv, source=data.file)
-    options, keys = (
-        model.options() | ({"vcov": vcov} if vcov else {}),
-        o.keys_to_select(breaks),
-    )
+    options = model.options() | ({"vcov": vcov} if vcov else {})
+    keys = o.keys_to_select(breaks)
     table = scan_series(
         data.load(by),
         formula,

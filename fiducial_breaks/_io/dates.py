@@ -97,8 +97,7 @@ class DateReader:
             example = next(s for s in open_ if s.first != s.second)
             raise InputError(
                 f"Dates such as {example.first:02}/{example.second:02}/{example.year} could be day first or month "
-                "first, or are "
-                "mixed. Give dayfirst=True or False (--dayfirst, --monthfirst)."
+                "first, or are mixed. Give dayfirst=True or False (--dayfirst, --monthfirst)."
             )
         return read(possible[0], stamps)
 
@@ -163,8 +162,7 @@ def parse_dates(labels: pd.Index) -> pd.Index:
     if None in stamps:
         raise InputError(
             f"Cannot read labels such as {labels[stamps.index(None)]!r} as dates. Write them like 1984, 1984Q1, "
-            "1984-01 "
-            "or 1984-01-31, or name another column with time=."
+            "1984-01 or 1984-01-31, or name another column with time=."
         )
     try:
         kept, index = DateReader(periods=False).index([stamp for stamp in stamps if stamp])

@@ -10,7 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from fiducial_breaks._errors import InputError, listing, match_name
+from fiducial_breaks._checks import match_name
+from fiducial_breaks._errors import InputError, listing
 from fiducial_breaks._io.axis import Axis, find_axis, names_time
 from fiducial_breaks._io.cells import Grid
 from fiducial_breaks._io.numbers import is_missing, is_number
@@ -123,8 +124,7 @@ def _numeric_rows(grid: Grid) -> np.ndarray:
         if names_time(title) and title.count(" ") < 2:
             raise InputError(
                 f"Cannot read {grid.cells[rows[0], c]!r} in the column {title} as a date. Write dates like 1984, "
-                "1984Q1, "
-                "1984-01 or 1984-01-31, or name another column with time (--time)."
+                "1984Q1, 1984-01 or 1984-01-31, or name another column with time (--time)."
             )
     if grid.cells.shape[1] == 1 and np.any(gaps := np.diff(grid.lines[rows]) > 1) and not gaps.all():
         raise InputError(

@@ -11,7 +11,8 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from fiducial_breaks._errors import InputError, check_choice, check_count, is_number, listing, match_name, plural, warn
+from fiducial_breaks._checks import check_choice, check_count, is_number, match_name
+from fiducial_breaks._errors import InputError, listing, plural, warn
 from fiducial_breaks._io.cells import Grid, read_grids
 from fiducial_breaks._io.dates import FREQUENCIES, DateReader, frequency_name
 from fiducial_breaks._io.layout import Table, locate, make_table

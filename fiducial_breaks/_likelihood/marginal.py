@@ -55,10 +55,8 @@ def _lay_grid(p: Problem, w: Work) -> float:
         start_from(p, w, regime)
         if ascend(p, w, 0.01, 200) == -math.inf:
             continue
-        u1, u2 = (
-            math.log(w.precision[1, 0, 0] / w.precision[0, 0, 0]),
-            math.log(w.precision[V - 1, 0, 0] / w.precision[0, 0, 0]),
-        )
+        u1 = math.log(w.precision[1, 0, 0] / w.precision[0, 0, 0])
+        u2 = math.log(w.precision[V - 1, 0, 0] / w.precision[0, 0, 0])
         for r in range(1, V):
             u = u1 if r == 1 else u2
             w.box[_LOW, r], w.box[_HIGH, r] = min(w.box[_LOW, r], u), max(w.box[_HIGH, r], u)

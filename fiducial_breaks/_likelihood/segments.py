@@ -51,11 +51,9 @@ def _determinants(
                 product[s] = pivot[s] if k == 0 or k == K else product[s] * pivot[s]
             for i in range(k + 1, d):
                 for j in range(k + 1, i + 1):
-                    target, left, right = (
-                        work[pair_index(i, j)],
-                        work[pair_index(i, k)],
-                        work[pair_index(j, k)],
-                    )
+                    target = work[pair_index(i, j)]
+                    left = work[pair_index(i, k)]
+                    right = work[pair_index(j, k)]
                     for s in range(size):
                         target[s] -= left[s] * right[s] / pivot[s]
 

@@ -5,11 +5,12 @@ from __future__ import annotations
 import functools
 import math
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 from scipy.special import ndtri
 
-from fiducial_breaks._errors import Seed
+from fiducial_breaks._checks import Seed
 from fiducial_breaks._likelihood.optimum import optimise, pinned_profile
 from fiducial_breaks._methods import bai
 from fiducial_breaks._methods.analysis import Analysis
@@ -28,6 +29,10 @@ from fiducial_breaks._methods.shapes import bai_bounds, bootstrap_interval, inve
 from fiducial_breaks._results.sets import DateSet
 
 _REPLICATIONS = 199
+_WILD_IS_SHORT = (
+    "With wild errors the bootstrap_lr set rests on the few residuals next to the estimate, and can cover well below "
+    'its level. Prefer fiducial or ilr with vcov="hetero".'
+)
 
 
 class _Run:
@@ -84,9 +89,10 @@ def _likelihood_ratio(run: _Run, level: float) -> list[DateSet]:
         support = analysis.spec.space.support(j)
         profile, critical = pinned_profile(surface, j, support), float(order_statistics(drawn, 1 - level)[1])
         statistic = 2 * (profile.max() - profile)
-        sets.append(
-            inverted_test(analysis, j, "bootstrap_lr", level, dates[j], support.start, statistic, critical, run.details)
+        own = inverted_test(
+            analysis, j, "bootstrap_lr", level, dates[j], support.start, statistic, critical, run.details
         )
+        sets.append(replace(own, notes=(*own.notes, _WILD_IS_SHORT)) if run.details["errors"] == "wild" else own)
     return sets
 
 
@@ -138,9 +144,7 @@ def _bai(
     return sets
 
 
-PERCENTILE, STANDARD_ERROR, LIKELIHOOD_RATIO = (
-    _method(_percentile, 2),
-    _method(_standard_error, 0),
-    _method(_likelihood_ratio, 1),
-)
+PERCENTILE = _method(_percentile, 2)
+STANDARD_ERROR = _method(_standard_error, 0)
+LIKELIHOOD_RATIO = _method(_likelihood_ratio, 1)
 BAI = Method(_bai, "{errors}", bai.OBSTACLES)

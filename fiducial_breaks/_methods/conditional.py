@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
+from fiducial_breaks._checks import Seed, generator
 from fiducial_breaks._effort import check_cost, track
-from fiducial_breaks._errors import Seed, generator
 from fiducial_breaks._likelihood.simulate import variance_regime
 from fiducial_breaks._likelihood.surface import integers
 from fiducial_breaks._methods import obstacles

@@ -10,14 +10,13 @@ import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
-import pandas as pd
 from scipy.special import chdtrc, ndtri
 
 from fiducial_breaks._asymptotics.stability import sup_tail
 from fiducial_breaks._errors import Diagnosis, InputError
 from fiducial_breaks._likelihood.families.base import M, S
 from fiducial_breaks._likelihood.search import Search
-from fiducial_breaks._likelihood.simulate import Simulator, variance_regime
+from fiducial_breaks._likelihood.simulate import Simulator
 from fiducial_breaks._likelihood.surface import Estimate, Surface
 from fiducial_breaks._methods.evidence import Evidence, density_terms, evidence
 from fiducial_breaks._methods.moments import standardised
@@ -57,28 +56,6 @@ def diagnose(
             found.append(_uneven(surface, j, own))
     found += _omitted(surface, estimate, eta, vcov)
     return [Diagnosis(message) for message in dict.fromkeys(found) if message]
-
-
-def residual_table(surface: Surface, estimate: Estimate) -> pd.DataFrame:
-    """By response, a few moments of the residuals over the standard deviation that the model gives them."""
-    spec, rows = surface.spec, []
-    variances = (
-        np.einsum("tii->ti", estimate.cov[variance_regime(spec, estimate.dates)]) if spec.scaled else estimate.fitted
-    )
-    for e in (estimate.residuals / np.sqrt(np.maximum(variances, 1e-300))).T:
-        z = (e - e.mean()) / (e.std() or 1.0)
-        squares = z**2 - 1
-        rows.append(
-            {
-                "autocorrelation": z[1:] @ z[:-1] / len(z),
-                "of squares": squares[1:] @ squares[:-1] / (squares @ squares or 1.0),
-                "skewness": np.mean(z**3),
-                "kurtosis": np.mean(z**4),
-                "largest": np.abs(e).max(),
-                "at": spec.calendar.text(int(np.argmax(np.abs(e)))),
-            }
-        )
-    return pd.DataFrame(rows, index=pd.Index(spec.regression.responses, name="response"))
 
 
 def _standardised(surface: Surface, estimate: Estimate) -> tuple[np.ndarray, np.ndarray | None]:

@@ -12,8 +12,9 @@ from typing import Any
 import numpy as np
 from scipy.special import softmax
 
+from fiducial_breaks._checks import Seed, check_choice, generator, is_number
 from fiducial_breaks._effort import check_cost, track
-from fiducial_breaks._errors import InputError, Seed, check_choice, generator, is_number
+from fiducial_breaks._errors import InputError
 from fiducial_breaks._jit import kernel, tiny
 from fiducial_breaks._methods import obstacles, variance_dates
 from fiducial_breaks._methods.analysis import Analysis

@@ -38,10 +38,8 @@ def evidence(surface: Surface, estimate: Estimate, j: int, weights: np.ndarray |
     if not surface.gaussian:
         terms, step = density_terms(surface, estimate), key.variance * 0.5 * np.log(new / old).item()
         d = change[:, 0]
-        scores, information = (
-            d * terms[:, M] + step * terms[:, S],
-            -(d * d * terms[:, MM] + 2 * d * step * terms[:, SM] + step**2 * terms[:, SS]),
-        )
+        scores = d * terms[:, M] + step * terms[:, S]
+        information = -(d * d * terms[:, MM] + 2 * d * step * terms[:, SM] + step**2 * terms[:, SS])
         both = slice(sides[0].start, sides[1].stop)
         first, second = (rows.stop - rows.start for rows in sides)
         return Evidence(scores[both] / np.sqrt(abs(information[both].mean()) + 1e-300), (1.0, 1.0), (first, second))

@@ -10,12 +10,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fiducial_breaks._errors import InputError, Seed, check_choice, check_count, check_jobs, generator, is_integer
+from fiducial_breaks._checks import Seed, check_choice, check_count, check_flag, check_jobs, generator, is_integer
+from fiducial_breaks._errors import InputError
 from fiducial_breaks._likelihood import exact
 from fiducial_breaks._methods.analysis import Analysis
 from fiducial_breaks._methods.base import Method
 from fiducial_breaks._methods.diagnostics import diagnose as run_diagnostics
-from fiducial_breaks._methods.moments import check_flag, check_moments
+from fiducial_breaks._methods.moments import check_moments
 from fiducial_breaks._methods.robust import robust_marginal
 from fiducial_breaks._results.distribution import DateDistribution, Marginal
 from fiducial_breaks._results.sets import DateSets

@@ -8,7 +8,8 @@ import numpy as np
 
 from fiducial_breaks._asymptotics.laws import Side, likelihood_ratio_critical, likelihood_ratio_length
 from fiducial_breaks._asymptotics.sides import likelihood_side
-from fiducial_breaks._errors import InputError, Unavailable, check_level
+from fiducial_breaks._checks import check_level
+from fiducial_breaks._errors import InputError, Unavailable
 from fiducial_breaks._methods import obstacles
 from fiducial_breaks._methods.analysis import Analysis
 from fiducial_breaks._methods.base import Method

@@ -5,7 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from fiducial_breaks._asymptotics.memory import MOST_MEMORY, MemoryFilter
-from fiducial_breaks._errors import InputError, Seed, Unavailable, is_integer
+from fiducial_breaks._checks import Seed, is_integer
+from fiducial_breaks._errors import InputError, Unavailable
 from fiducial_breaks._methods import obstacles
 from fiducial_breaks._methods.analysis import Analysis
 from fiducial_breaks._methods.base import Method

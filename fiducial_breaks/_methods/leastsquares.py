@@ -9,7 +9,7 @@ import numpy as np
 
 from fiducial_breaks._asymptotics.laws import Side
 from fiducial_breaks._asymptotics.sides import least_squares_side
-from fiducial_breaks._errors import check_choice
+from fiducial_breaks._checks import check_choice
 from fiducial_breaks._likelihood.surface import Surface
 from fiducial_breaks._methods.analysis import Analysis
 from fiducial_breaks._methods.moments import mean_change, side_rows
@@ -61,10 +61,8 @@ class LeastSquares:
     def sides(self, j: int, vcov: str, pooled: bool) -> tuple[Side, Side]:
         """δ'Qδ and δ'Ωδ before and after date j, in units of the residuals' standard deviation without breaks."""
         spec, estimate, unit = self.analysis.spec, self.analysis.estimate, self.analysis.surface.scaling.unit[0]
-        change, residuals = (
-            mean_change(spec, estimate.beta, self.dates, j)[:, 0] / unit,
-            estimate.residuals[:, 0] / unit,
-        )
+        change = mean_change(spec, estimate.beta, self.dates, j)[:, 0] / unit
+        residuals = estimate.residuals[:, 0] / unit
         before, after = side_rows(spec, self.dates, j, pooled)
         first = least_squares_side(change[before], residuals[before], vcov)
         return first, first if pooled else least_squares_side(change[after], residuals[after], vcov)

@@ -7,7 +7,7 @@ import numpy as np
 from fiducial_breaks._asymptotics.laws import Side
 from fiducial_breaks._asymptotics.longrun import VCOVS
 from fiducial_breaks._asymptotics.sides import likelihood_side
-from fiducial_breaks._errors import InputError, check_choice
+from fiducial_breaks._checks import check_choice, check_flag
 from fiducial_breaks._likelihood.simulate import variance_regime
 from fiducial_breaks._likelihood.surface import Estimate
 from fiducial_breaks._spec.dates import Dates
@@ -17,11 +17,6 @@ from fiducial_breaks._spec.spec import Spec
 def check_moments(vcov: str, pooled: bool) -> None:
     check_choice("vcov", vcov, VCOVS)
     check_flag("pooled", pooled)
-
-
-def check_flag(name: str, value: object) -> None:
-    if not isinstance(value, bool | np.bool_):
-        raise InputError(f"{name} must be True or False, not {value!r}.")
 
 
 def mean_change(spec: Spec, beta: np.ndarray, dates: Dates, j: int) -> np.ndarray:

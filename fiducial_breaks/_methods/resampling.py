@@ -9,11 +9,12 @@ from typing import Any
 
 import numpy as np
 
+from fiducial_breaks._checks import Seed, check_choice, check_flag, check_jobs, generator
 from fiducial_breaks._effort import check_cost, showing, track
-from fiducial_breaks._errors import InputError, Seed, Unavailable, check_choice, check_jobs, generator
+from fiducial_breaks._errors import InputError, Unavailable
 from fiducial_breaks._likelihood.simulate import Simulator
 from fiducial_breaks._methods.analysis import Analysis
-from fiducial_breaks._methods.moments import check_flag, standardised
+from fiducial_breaks._methods.moments import standardised
 
 Draw = Callable[[np.random.Generator], np.ndarray]
 

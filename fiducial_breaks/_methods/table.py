@@ -6,16 +6,8 @@ from collections.abc import Collection, Sequence
 from typing import Any
 
 from fiducial_breaks._asymptotics.longrun import VCOVS
-from fiducial_breaks._errors import (
-    InputError,
-    Unavailable,
-    check_choice,
-    check_count,
-    check_jobs,
-    check_level,
-    generator,
-    listing,
-)
+from fiducial_breaks._checks import check_choice, check_count, check_flag, check_jobs, check_level, generator
+from fiducial_breaks._errors import InputError, Unavailable, listing
 from fiducial_breaks._likelihood.simulate import simulation_doubts
 from fiducial_breaks._methods import (
     bai,
@@ -31,7 +23,6 @@ from fiducial_breaks._methods import (
 from fiducial_breaks._methods.analysis import Analysis
 from fiducial_breaks._methods.base import Method
 from fiducial_breaks._methods.diagnostics import diagnose
-from fiducial_breaks._methods.moments import check_flag
 from fiducial_breaks._methods.resampling import root_seed
 from fiducial_breaks._results.comparison import Comparison
 from fiducial_breaks._results.sets import DateSets

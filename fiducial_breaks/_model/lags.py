@@ -5,7 +5,8 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import TypeVar
 
-from fiducial_breaks._errors import InputError, check_count
+from fiducial_breaks._checks import check_count
+from fiducial_breaks._errors import InputError
 from fiducial_breaks._spec.formula import Regression
 
 Candidate = TypeVar("Candidate")

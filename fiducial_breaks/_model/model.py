@@ -3,19 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Literal
 
-import numpy as np
 import pandas as pd
 
+from fiducial_breaks._checks import Seed, generator
 from fiducial_breaks._effort import showing
-from fiducial_breaks._errors import InputError, Seed, check_level, generator, listing, warn
+from fiducial_breaks._errors import listing, warn
 from fiducial_breaks._likelihood.simulate import Simulator, simulation_doubts
 from fiducial_breaks._methods import fiducial
 from fiducial_breaks._methods.analysis import Analysis
 from fiducial_breaks._methods.fiducial import CHAINS, DRAWS, TUNE
 from fiducial_breaks._methods.table import compare, run_method
+from fiducial_breaks._model.robustness import both_families
 from fiducial_breaks._model.setup import Recipe, checked_analysis
 from fiducial_breaks._model.values import read_dates, read_parameters, read_response
 from fiducial_breaks._results.comparison import Comparison
@@ -289,33 +289,10 @@ class BreakModel:
         progress: bool | None = None,
     ) -> Robustness:
         """The fiducial sets under normal and under Student-t errors, and whether the conclusion changes."""
-        spec, rng = self._spec, generator(random_seed)
-        check_level(level)
-        if spec.n > 1 or spec.family not in ("normal", "student_t") or not spec.keys:
-            raise InputError("robustness() needs one equation with normal or Student-t errors and at least one break.")
-        twins = (
-            replace(spec, family="normal", shape=None, priors=replace(spec.priors, nu=None)),
-            replace(spec, family="student_t"),
-        )
         with showing(progress):
-            normal, student_t = (
-                fiducial.distribution(
-                    checked_analysis(twin),
-                    draws=draws,
-                    tune=tune,
-                    chains=chains,
-                    random_seed=rng,
-                    n_jobs=n_jobs,
-                )
-                for twin in twins
-            )
-        warn(*student_t.warnings)
-        if spec.shape:
-            return Robustness(normal, student_t, spec.shape, f"{spec.shape:g} degrees of freedom, fixed", level)
-        nu = np.asarray(student_t.idata["posterior"]["nu"])
-        low, high = np.quantile(nu, [0.05, 0.95])
-        text = f"{nu.mean():.1f} degrees of freedom, 90% interval {low:.1f} to {high:.1f}"
-        return Robustness(normal, student_t, float(nu.mean()), text, level)
+            found = both_families(self._spec, level, random_seed, draws=draws, tune=tune, chains=chains, n_jobs=n_jobs)
+        warn(*found.student_t.warnings)
+        return found
 
     def to_pymc(self) -> pm.Model:
         """The model as a plain `pm.Model`, which stock `pm.sample` can sample too.

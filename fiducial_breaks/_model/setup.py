@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from fiducial_breaks._errors import InputError, check_choice, is_integer, is_number, unknown
+from fiducial_breaks._checks import check_choice, is_integer, is_number
+from fiducial_breaks._errors import InputError, unknown
 from fiducial_breaks._likelihood.families import FAMILIES
 from fiducial_breaks._likelihood.identification import check_regimes, unidentified_dates
 from fiducial_breaks._likelihood.surface import Surface
@@ -20,16 +21,8 @@ from fiducial_breaks._spec.keys import Breaks, parse_breaks
 from fiducial_breaks._spec.priors import Priors
 from fiducial_breaks._spec.spec import Spec, check_changes, check_sizes, shortest_regime
 
-MODEL_OPTIONS = (
-    "ar",
-    "max_ar",
-    "family",
-    "trim",
-    "time",
-    "nu",
-    "exposure",
-    "dropna",
-)  # those that do not refer to regimes
+# The options that do not refer to regimes.
+MODEL_OPTIONS = ("ar", "max_ar", "family", "trim", "time", "nu", "exposure", "dropna")
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fiducial_breaks._errors import InputError, is_number, listing, unknown
+from fiducial_breaks._checks import is_number
+from fiducial_breaks._errors import InputError, listing, unknown
 from fiducial_breaks._likelihood.surface import Parameters
 from fiducial_breaks._results.fit import BreakFit
 from fiducial_breaks._results.tables import correlation_names, parameter_names

@@ -11,7 +11,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from fiducial_breaks._errors import InputError, check_level, plural, unknown
+from fiducial_breaks._checks import check_level
+from fiducial_breaks._errors import InputError, plural, unknown
 from fiducial_breaks._results import density
 from fiducial_breaks._results.display import Block, Result, Summary, warning_blocks
 from fiducial_breaks._results.sets import Curve, DateSet, DateSets

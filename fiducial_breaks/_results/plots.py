@@ -120,10 +120,8 @@ def _draw_curve(ax: Axes, s: DateSet, time: TimeAxis, chains: Sequence[np.ndarra
     columns, start = s._curve.columns, s._curve.first - 1
     if "probability" in columns:
         p = columns["probability"]
-        edges, inside = (
-            time.edges[start : start + len(p) + 1],
-            np.isin(start + 1 + np.arange(len(p)), s._members),
-        )
+        edges = time.edges[start : start + len(p) + 1]
+        inside = np.isin(start + 1 + np.arange(len(p)), s._members)
         for values, colour in ((p, MUTED), (np.where(inside, p, 0), ACCENT)):
             ax.fill_between(edges, np.r_[values, values[-1]], step="post", color=colour, linewidth=0)
         for i, own in enumerate(chains):
@@ -187,10 +185,8 @@ def plot_fit(subject: Subject, fitted: np.ndarray, dates: Mapping[str, int], ax:
 
 def plot_stacked(subject: Subject, stacks: Mapping[str, Mapping[str, DateSet]], ax: Axes | None) -> Axes:
     """For each date, one bar per rival set, as in Figure 9 of Eo and Morley (2008)."""
-    stack, time = (
-        panels(ax, [2.4, *(0.5 + 0.26 * len(sets) for sets in stacks.values())]),
-        TimeAxis(subject.calendar),
-    )
+    stack = panels(ax, [2.4, *(0.5 + 0.26 * len(sets) for sets in stacks.values())])
+    time = TimeAxis(subject.calendar)
     draw_series(stack[0], subject, time)
     for panel, (name, sets) in zip(stack[1:], stacks.items(), strict=True):
         for row, s in enumerate(sets.values()):

@@ -125,10 +125,8 @@ class MetropolisSampler(Sampler):
 
     def start(self, dates: Sequence[int]) -> None:
         spec, psi = self.surface.spec, self._peak(dates)
-        edges, kinked = (
-            spec.space.edges(dates),
-            np.array([bool(spec.keys[k].kinks) for k in spec.space.key], bool),
-        )
+        edges = spec.space.edges(dates)
+        kinked = np.array([bool(spec.keys[k].kinks) for k in spec.space.key], bool)
         self._chain = metropolis.Chain(
             edges,
             psi,

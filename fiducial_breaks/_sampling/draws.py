@@ -8,7 +8,8 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from fiducial_breaks._errors import InputError, check_choice, listing, unknown, warn
+from fiducial_breaks._checks import check_choice
+from fiducial_breaks._errors import InputError, listing, unknown, warn
 from fiducial_breaks._results.distribution import DateDistribution, Marginal
 from fiducial_breaks._results.tables import Subject
 from fiducial_breaks._sampling.compat import group

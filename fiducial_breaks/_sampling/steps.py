@@ -62,10 +62,8 @@ class BreakSweep(BlockedStep):
             while left:
                 draws = sampler.run(self.rng, min(left, most))
                 left -= len(draws.accepted)
-                found, stats = (
-                    values(spec, draws),
-                    [[{"acceptance_rate": rate}] for rate in draws.accepted.tolist()],
-                )
+                found = values(spec, draws)
+                stats = [[{"acceptance_rate": rate}] for rate in draws.accepted.tolist()]
                 if batch and not left:
                     stats[-1][0]["tally"] = sampler.tally / self._lengths[batch]
                 rows = zip(*(found[name] for name in names), strict=True)

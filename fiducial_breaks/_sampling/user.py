@@ -16,7 +16,8 @@ from pytensor.graph.replace import clone_replace, vectorize_graph
 from pytensor.graph.rewriting.basic import in2out
 from pytensor.graph.rewriting.utils import rewrite_graph
 
-from fiducial_breaks._errors import InputError, generator, is_integer
+from fiducial_breaks._checks import generator, is_integer
+from fiducial_breaks._errors import InputError
 
 Point = dict[str, np.ndarray]
 

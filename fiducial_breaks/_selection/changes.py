@@ -9,14 +9,16 @@ from typing import Literal
 import pandas as pd
 from scipy.special import chdtrc, chdtri
 
+from fiducial_breaks._checks import Seed
 from fiducial_breaks._effort import showing
-from fiducial_breaks._errors import InputError, Seed, listing
+from fiducial_breaks._errors import InputError, listing
 from fiducial_breaks._likelihood.surface import Surface
 from fiducial_breaks._methods.analysis import Analysis
 from fiducial_breaks._model import BreakModel
 from fiducial_breaks._results.display import percent
 from fiducial_breaks._results.tests import BreakTests
-from fiducial_breaks._selection.statistics import Options, Verdict, against_draws, null_draws
+from fiducial_breaks._selection.reference import Verdict, against_draws, null_draws
+from fiducial_breaks._selection.statistics import Options
 from fiducial_breaks._spec.dates import Dates
 from fiducial_breaks._spec.keys import Key
 from fiducial_breaks._spec.priors import Priors

@@ -6,7 +6,8 @@ import functools
 from collections.abc import Sequence
 from dataclasses import replace
 
-from fiducial_breaks._errors import InputError, check_count, plural
+from fiducial_breaks._checks import check_count
+from fiducial_breaks._errors import InputError, plural
 from fiducial_breaks._likelihood.optimum import Optimum
 from fiducial_breaks._likelihood.partitions import BestPartitions
 from fiducial_breaks._likelihood.segments import best_fit_segments

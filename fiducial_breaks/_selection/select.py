@@ -9,12 +9,14 @@ from typing import Any, Literal
 
 import pandas as pd
 
+from fiducial_breaks._checks import Seed, check_choice
 from fiducial_breaks._effort import showing
-from fiducial_breaks._errors import Seed, check_choice, warn
+from fiducial_breaks._errors import warn
 from fiducial_breaks._model import BreakModel
 from fiducial_breaks._model.criteria import CRITERIA, criteria
 from fiducial_breaks._model.lags import lag_candidates
 from fiducial_breaks._model.setup import Recipe
+from fiducial_breaks._selection import reference
 from fiducial_breaks._selection import statistics as stats
 from fiducial_breaks._selection.ladder import Counts, Ladder
 from fiducial_breaks._selection.result import Selection
@@ -91,7 +93,7 @@ def select_breaks(
         if count == most > 1:
             notes.append(f"The {count} breaks in {key.name} are as many as were allowed, so there may be more.")
     warn(*doubts)
-    test_note = stats.reference_note(ladder.base, ladder.keys, options)
+    test_note = reference.reference_note(ladder.base, ladder.keys, options)
     names = [key.name for key in ladder.keys]
     return Selection(
         BreakModel._of(chosen),
@@ -136,7 +138,7 @@ def _sequential(ladder: Ladder, options: Options) -> tuple[Counts, pd.DataFrame]
         found = {}
         for k in (k for k, most in enumerate(ladder.most) if counts[k] < most):
             position = sum(count > 0 for count in counts[:k])
-            if result := stats.try_one_more(null, ladder[ladder.more(counts, k)], position, form, options):
+            if result := reference.try_one_more(null, ladder[ladder.more(counts, k)], position, form, options):
                 found[k] = result
         significant = {
             k: (v.p_value, -v.statistic / v.critical_value)

@@ -9,16 +9,19 @@ import numpy as np
 import pandas as pd
 
 from fiducial_breaks._asymptotics.stability import GRID, exp_average, simulated_laws
+from fiducial_breaks._checks import Seed
 from fiducial_breaks._effort import showing
-from fiducial_breaks._errors import InputError, Seed, warn
+from fiducial_breaks._errors import InputError, warn
 from fiducial_breaks._likelihood.optimum import optimise
 from fiducial_breaks._likelihood.surface import Surface
 from fiducial_breaks._model.setup import Recipe
 from fiducial_breaks._results.display import percent
 from fiducial_breaks._results.tests import BreakTests
+from fiducial_breaks._selection import reference
 from fiducial_breaks._selection import statistics as stats
 from fiducial_breaks._selection.ladder import Ladder
-from fiducial_breaks._selection.statistics import Options, Verdict
+from fiducial_breaks._selection.reference import Verdict
+from fiducial_breaks._selection.statistics import Options
 from fiducial_breaks._spec.dates import Dates
 from fiducial_breaks._spec.keys import KeyName
 
@@ -73,7 +76,7 @@ def stability_tests(
         base = Recipe.without_breaks(formula, data, model).analysis(0)
         ladder = Ladder(base.spec, on, 5 if max_breaks is None else max_breaks)
         options.check(base.spec, ladder.keys)
-        simulated = stats.needs_simulation(base.spec, ladder.keys[0], options)
+        simulated = reference.needs_simulation(base.spec, ladder.keys[0], options)
         most = 1 if max_breaks is None and simulated and ladder.partitions is None else ladder.most[0]
         doubts = [*base.notices, *ladder.notices * (max_breaks is not None)]
         table = _Battery(ladder, most, options).run(doubts)
@@ -106,7 +109,7 @@ class _Battery:
     def _reference(self, simulated: bool) -> np.ndarray:
         """Draws of `_statistics` without a break."""
         if simulated:
-            return stats.null_draws(
+            return reference.null_draws(
                 self.ladder[(0,)],
                 self.key,
                 self.options,
@@ -117,16 +120,14 @@ class _Battery:
 
     def run(self, doubts: list[str]) -> BreakTests:
         ladder, spec, level = self.ladder, self.spec, self.options.level
-        simulated = stats.needs_simulation(spec, self.key, self.options)
+        simulated = reference.needs_simulation(spec, self.key, self.options)
         dates, curves = self._curves(lambda surface: surface)
         best = {m: ladder.fitted((m,)).optimum.dates for m in range(1, self.most + 1)}
-        observed, draws = (
-            self._statistics(lambda surface: surface, curves, lambda s: best[len(s.spec.space)]),
-            self._reference(simulated),
-        )
-        verdicts = [stats.against_draws(value, own, level) for value, own in zip(observed, draws.T, strict=True)]
+        observed = self._statistics(lambda surface: surface, curves, lambda s: best[len(s.spec.space)])
+        draws = self._reference(simulated)
+        verdicts = [reference.against_draws(value, own, level) for value, own in zip(observed, draws.T, strict=True)]
         if not simulated:
-            verdicts[:2] = (stats.against_limit(value, spec, self.key, 0, level) for value in observed[:2])
+            verdicts[:2] = (reference.against_limit(value, spec, self.key, 0, level) for value in observed[:2])
         wald, sup = len(self.forms) > 1, "supF" if self.form == "wald" else "supLR"
         rows: dict[str, tuple[Verdict, Sequence[int]]] = {"supLR": (verdicts[0], [dates[np.argmax(curves["lr"])]])}
         if wald:
@@ -141,11 +142,13 @@ class _Battery:
             critical = np.quantile(np.vstack([draws, observed])[:, 4:], level, axis=0)
             for name, weights in (("UDmax", 1.0), ("WDmax", critical[0] / critical)):
                 rows[name] = (
-                    stats.against_draws((observed[4:] * weights).max(), (draws[:, 4:] * weights).max(axis=1), level),
+                    reference.against_draws(
+                        (observed[4:] * weights).max(), (draws[:, 4:] * weights).max(axis=1), level
+                    ),
                     (),
                 )
         for m in range(1, self.most):
-            if found := stats.try_one_more(ladder[(m,)], ladder[(m + 1,)], 0, self.form, self.options):
+            if found := reference.try_one_more(ladder[(m,)], ladder[(m + 1,)], 0, self.form, self.options):
                 rows[f"{sup}({m + 1}|{m})"] = found[1], sorted(set(found[0]) - set(best[m]))
         lead = "UDmax" if self.most > 1 else "sup-Wald" if self.form == "wald" else "supLR"
         table = pd.DataFrame([verdict for verdict, _ in rows.values()], index=pd.Index(rows, name="test"))
@@ -154,7 +157,7 @@ class _Battery:
         verdict = (
             f"Stability of {self.key.name} is {'' if rejected else 'not '}rejected at {percent(1 - level)} by {lead}."
         )
-        notes = [stats.reference_note(spec, ladder.keys, self.options)]
+        notes = [reference.reference_note(spec, ladder.keys, self.options)]
         if table["p_value"].isin([1 / (len(draws) + 1)]).any():
             notes.append(
                 f"A p-value of {1 / (len(draws) + 1):.2g} is the smallest that {len(draws):,} simulated draws can give."

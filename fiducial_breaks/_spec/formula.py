@@ -14,7 +14,8 @@ from formulaic import Formula
 from formulaic.errors import FormulaicError
 from formulaic.transforms import TRANSFORMS
 
-from fiducial_breaks._errors import InputError, match_name
+from fiducial_breaks._checks import match_name
+from fiducial_breaks._errors import InputError
 from fiducial_breaks._spec import syntax
 from fiducial_breaks._spec.calendar import Calendar
 from fiducial_breaks._spec.columns import Columns
@@ -232,10 +233,8 @@ class _Evaluator:
         return [(_regressor(term, name, responses), column) for term, name, column in found]
 
     def _matrix(self, terms: Any, text: str) -> Any:
-        context, frame = (
-            formula_functions(self.columns.calendar, self.columns.notices),
-            pd.DataFrame(self.values, copy=False),
-        )
+        context = formula_functions(self.columns.calendar, self.columns.notices)
+        frame = pd.DataFrame(self.values, copy=False)
         try:
             with np.errstate(all="ignore"), warnings.catch_warnings():
                 warnings.simplefilter("ignore", RuntimeWarning)  # what is not finite is reported with its dates

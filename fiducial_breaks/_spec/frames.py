@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fiducial_breaks._errors import InputError, listing, match_name
+from fiducial_breaks._checks import match_name
+from fiducial_breaks._errors import InputError, listing
 from fiducial_breaks._io.dates import parse_dates
 from fiducial_breaks._spec.calendar import Calendar, make_calendar
 

@@ -7,7 +7,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fiducial_breaks._errors import InputError, check_count, is_integer, unknown
+from fiducial_breaks._checks import check_count, is_integer
+from fiducial_breaks._errors import InputError, unknown
 from fiducial_breaks._spec.formula import Regression
 from fiducial_breaks._spec.syntax import split, squeeze
 

@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from fiducial_breaks._errors import InputError, is_number, unknown
+from fiducial_breaks._checks import is_number
+from fiducial_breaks._errors import InputError, unknown
 
 if TYPE_CHECKING:
     from fiducial_breaks._spec.calendar import Calendar

@@ -11,7 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fiducial_breaks._errors import InputError, is_integer, is_number, plural, unknown
+from fiducial_breaks._checks import is_integer, is_number
+from fiducial_breaks._errors import InputError, plural, unknown
 from fiducial_breaks._spec import priors as prior_arrays
 from fiducial_breaks._spec.calendar import Calendar
 from fiducial_breaks._spec.dates import DateSpace

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fiducial_breaks._errors import InputError, check_count, is_number
+from fiducial_breaks._checks import check_count, is_number
+from fiducial_breaks._errors import InputError
 from fiducial_breaks._spec.calendar import Calendar
 
 _LOGS = {"log": 0.0, "log2": 0.0, "log10": 0.0, "log1p": -1.0}

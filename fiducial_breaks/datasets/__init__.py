@@ -6,7 +6,7 @@ from importlib import resources
 
 import pandas as pd
 
-from fiducial_breaks._errors import check_choice
+from fiducial_breaks._checks import check_choice
 
 __all__ = ["load"]
 

@@ -10,7 +10,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fiducial_breaks._errors import InputError, check_choice, check_count, is_number, unknown
+from fiducial_breaks._checks import check_choice, check_count, is_number
+from fiducial_breaks._errors import InputError, unknown
 from fiducial_breaks.studies import _generators as g
 from fiducial_breaks.studies._design import Design, Methods
 

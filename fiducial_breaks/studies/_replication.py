@@ -10,7 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from fiducial_breaks._errors import InputError, check_choice
+from fiducial_breaks._checks import check_choice
+from fiducial_breaks._errors import InputError
 from fiducial_breaks._methods import variance_dates
 from fiducial_breaks._methods.analysis import Analysis
 from fiducial_breaks._methods.leastsquares import plain_residuals

@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from fiducial_breaks._errors import InputError, check_choice, unknown
+from fiducial_breaks._checks import check_choice
+from fiducial_breaks._errors import InputError, unknown
 from fiducial_breaks._results.display import Block, Result
 
 if TYPE_CHECKING:

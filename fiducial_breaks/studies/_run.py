@@ -10,8 +10,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from fiducial_breaks._checks import Seed, check_count, check_level
 from fiducial_breaks._effort import check_cost, showing
-from fiducial_breaks._errors import InputError, Seed, check_count, check_level, listing, warn
+from fiducial_breaks._errors import InputError, listing, warn
 from fiducial_breaks._methods.resampling import root_seed
 from fiducial_breaks._model import BreakModel
 from fiducial_breaks._version import __version__

@@ -11,8 +11,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from fiducial_breaks._checks import Seed, check_choice, check_level
 from fiducial_breaks._effort import showing
-from fiducial_breaks._errors import BreakWarning, InputError, Seed, check_choice, check_level, unknown, warn
+from fiducial_breaks._errors import BreakWarning, InputError, unknown, warn
 from fiducial_breaks._methods.resampling import root_seed
 from fiducial_breaks._methods.table import METHODS, check_options
 from fiducial_breaks._model import BreakModel

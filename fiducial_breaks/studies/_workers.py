@@ -6,8 +6,9 @@ import contextlib
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any, TypeVar
 
+from fiducial_breaks._checks import check_jobs
 from fiducial_breaks._effort import set_limits, showing, track
-from fiducial_breaks._errors import InputError, check_jobs
+from fiducial_breaks._errors import InputError
 
 Key = TypeVar("Key")
 
