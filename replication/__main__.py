@@ -64,8 +64,9 @@ def tables(run: Runner) -> Iterator[str]:
         f"{simulations.COVERAGE_GAP} and length within {simulations.LENGTH_GAP:.0%}. Of the rest, *noise* marks those "
         "within three standard errors of the two simulations together, and the others have a numbered cause. Monte "
         "Carlo standard errors are in brackets. As in the papers, an interval's length is its upper less its lower "
-        "bound, cut at the sample's ends in Yamamoto's tables only. Cells whose printed figures we do not have show "
-        "ours alone."
+        "bound, not cut at the sample's ends. Yamamoto states neither his trimming nor how he counts a length. His "
+        "Table 1 implies 10% and lengths capped at T, so all his tables are run that way. Cells whose printed figures "
+        "we do not have show ours alone."
     )
     yield markdown(
         ["table", "cells", "agree"],

@@ -8,13 +8,6 @@ from replication.simulations import Row
 
 # A pattern for "design procedure", and the cause.
 CAUSES: dict[str, str] = {
-    r"yamamoto.* Bai": (
-        "**Bai's interval for small breaks in Yamamoto's tables.** Ours covers up to 0.08 more at about the same "
-        "length. The papers disagree with each other here: model 1 at d = 4 is also the first cell of Table 3 in Eo "
-        "and Morley (2014), who print 0.87 for Yamamoto's 0.82, and we agree with them. The figure hangs on the "
-        "trimming, which Yamamoto does not state: a separate simulation of that cell gives 0.73 at 5%, 0.81 at 10% and "
-        "0.87 at our 15%. No one trimming gives both his coverage and his length."
-    ),
     r"yamamoto_1.*r=0.35, d=16": (
         "**One printed cell.** Every method's coverage is printed as 0.96 here, and ours is near 0.94 for all that "
         "differ. The methods share their samples, so this is one discrepancy, at the edge of noise and rounding, and "

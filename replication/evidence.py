@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -52,7 +53,8 @@ def robust(run: Runner) -> Iterator[str]:
     parts = []
     for model in range(1, 7):
         vcov = "hac" if model in (3, 4) else "hetero"
-        parts.append(_run(run, f"robust {model}", f"yamamoto_{model}", _robust(vcov) | {"yamamoto": {"vcov": vcov}}))
+        designs = [replace(own, model={}) for own in studies.design(f"yamamoto_{model}")]  # the default trimming
+        parts.append(_run(run, f"robust {model}", designs, _robust(vcov) | {"yamamoto": {"vcov": vcov}}))
     study = xr.concat(parts, "design")
     large, small = (study.isel(design=mask.values) for mask in (study["d"] >= 8, study["d"] == 4))
     lowest = {
@@ -68,7 +70,7 @@ def robust(run: Runner) -> Iterator[str]:
         f"is **{_length_ratio(large):.3f}** of "
         f"`yamamoto`'s: {', '.join(f'{ratio:.2f}' for ratio in by_model)} in models 1 to 6. The gain in model 6 is "
         'that of weighting the rows. As in the paper, models 3 and 4 use `vcov="hac"` and the others `"hetero"`. The '
-        "cells are at the end of this page."
+        "trimming is the library's 15%. The cells are at the end of this page."
     )
     hard = _run(
         run,

@@ -20,12 +20,12 @@ class Cell(NamedTuple):
 
 @dataclass
 class Table:
-    """`replications` is what we run; `theirs` what the paper did. Intervals are `cut` at the sample's ends or not."""
+    """`replications` is what we run; `theirs` what the paper did. Lengths are `capped` at T or not."""
 
     title: str
     replications: int
     theirs: int
-    cut: bool = False
+    capped: bool = False
     cells: list[Cell] = field(default_factory=list)
 
     def add(self, name: str, rows: dict[str, str], date: int = 0, level: float = 0.95, **grid: float) -> Table:
@@ -178,7 +178,7 @@ _YAMAMOTO = {
 
 def yamamoto() -> Iterator[Table]:
     for model in range(1, 7):
-        table = Table(f"Yamamoto (2014), Table {model}", 3000 if model in _YAMAMOTO else 1000, 3000, cut=True)
+        table = Table(f"Yamamoto (2014), Table {model}", 3000 if model in _YAMAMOTO else 1000, 3000, capped=True)
         lines = iter(_YAMAMOTO.get(model, "").strip().splitlines())
         for r in (0.5, 0.35, 0.2):
             table.add(f"yamamoto_{model}", {name: _interleave(next(lines, "").split()) for name in PROCEDURES}, r=r)

@@ -55,7 +55,7 @@ def rows(table: Table, study: xr.Dataset) -> Iterator[Row]:
     for cell in (cell for cell in table.cells if cell.design.name in study["design"]):
         own = study.sel(design=cell.design.name, procedure=cell.procedure, level=cell.level)
         own = own.isel(date=own["coverage"].notnull().values).isel(date=cell.date)
-        name = "length" if table.cut else "uncut_length"
+        name = "capped_length" if table.capped else "uncut_length"
         figures = own["coverage"], own["coverage_mcse"], own[name] - (cell.procedure in _INTERVALS), own[f"{name}_mcse"]
         yield Row(table, cell, own["date"].item(), *map(float, figures), int(own["failures"]))
 

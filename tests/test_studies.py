@@ -111,7 +111,7 @@ def test_published_cells(table, cell):
         else cell.procedure
     )
     study = studies.run(cell.design, methods, level=cell.level, replications=300, random_seed=1)
-    (row,) = simulations.rows(published.Table(table.title, 300, table.theirs, table.cut, [cell]), study)
+    (row,) = simulations.rows(published.Table(table.title, 300, table.theirs, table.capped, [cell]), study)
     assert row.noise
 
 

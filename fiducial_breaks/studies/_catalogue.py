@@ -105,6 +105,7 @@ class _Entry(NamedTuple):
     cell: Callable[..., _Cell]
     grid: Mapping[str, Sequence[float]]
     methods: Methods
+    trim: float = 0.15
 
 
 _SIZES, _SMALL, _ONE = (40, 80, 160, 320, 640), (100, 200, 300), (300,)
@@ -184,12 +185,13 @@ _CATALOGUE: dict[str, _Entry] = {
         )
         for i, (sds, date) in enumerate(itertools.product([(4.46, 2.0), (2.0, 4.46)], (147, 111, 75)))
     },
-    # Yamamoto (2014), section 5.
+    # Yamamoto (2014), section 5. The paper states no trimming; its coverage of Bai's interval implies 10%.
     **{
         f"yamamoto_{i}": _Entry(
             partial(_yamamoto, i),
             {"T": (100,), "r": (0.5, 0.35, 0.2), "d": (4, 8, 12, 16)},
             _yamamoto_methods("hac" if i in (3, 4) else "hetero"),
+            trim=0.1,
         )
         for i in range(1, 7)
     },
@@ -255,7 +257,7 @@ def design(name: str, **parameters: float | Sequence[float]) -> list[Design]:
                 cell.generate,
                 cell.formula,
                 cell.breaks,
-                model={"ar": cell.ar},
+                model={"ar": cell.ar, "trim": entry.trim},
                 methods=entry.methods,
                 parameters=own,
             )

@@ -20,7 +20,7 @@ from fiducial_breaks.studies._checkpoint import Chunk
 from fiducial_breaks.studies._design import Design, Methods, Truth
 
 ESTIMATORS = ("sup_wald", "least_squares_squared", "least_squares_absolute")  # dates without sets
-MEASURES = ("coverage", "length", "uncut_length", "admissible_length", "empty", "error")
+MEASURES = ("coverage", "length", "uncut_length", "capped_length", "admissible_length", "empty", "error")
 OFFSETS = np.arange(-50, 51)
 
 Plan = dict[str, tuple[str, dict[str, Any]]]  # label -> method, options
@@ -113,7 +113,8 @@ class Cell:
                     inside[i, j, members[np.abs(members - true) <= OFFSETS[-1]] - true - OFFSETS[0]] = True
                 covered = admissible == len(support) if true is None else inside[i, j, -OFFSETS[0]]
                 error = np.nan if true is None else s._estimate - true
-                found[i, j] = covered, len(s), s.uncut_length, admissible, not len(s), error
+                lengths = len(s), s.uncut_length, min(s.uncut_length, space.T), admissible
+                found[i, j] = covered, *lengths, not len(s), error
         return found, inside
 
 

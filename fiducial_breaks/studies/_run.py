@@ -64,7 +64,7 @@ def run(
     -------
     xarray.Dataset
         By ``design``, ``procedure`` (the method, a name that xarray keeps for itself), ``level`` and ``date``:
-        ``coverage``; the mean ``length``, ``uncut_length`` and
+        ``coverage``; the mean ``length``, ``uncut_length``, ``capped_length`` (uncut, but at most T) and
         ``admissible_length`` (within the trimming); the share of ``empty`` sets; the estimate's ``bias``, ``sd`` and
         ``error_quantile``, in rows; and the ``rejection`` rate of the date at each ``offset`` from the truth. Each has
         its Monte Carlo standard error in ``..._mcse``. ``failures`` counts replications that raised an error, which
