@@ -124,9 +124,9 @@ def reference_note(spec: Spec, keys: list[Key], options: Options) -> str:
         note += (
             " For coefficients beside a trend they are simulated, and assume that the series is stationary around it."
         )
-    if options.vcov == "hac" or (options.vcov == "hetero" and any(key.variance for key in keys)):
-        note += " These robust tests reject too often in a few hundred rows; replications=999 corrects that."
-    elif options.vcov == "iid" and spec.family == "normal" and any(key.variance for key in keys):
+    if options.vcov != "iid":
+        note += " These robust tests can reject too often in a few hundred rows; replications=999 corrects that."
+    elif spec.family == "normal" and any(key.variance for key in keys):
         note += " The likelihood ratio can mistake fat tails for a change in the variance; a bootstrap, with "
         note += 'replications=999 and errors="resample", does not.'
     return note
