@@ -227,7 +227,8 @@ APPLICATIONS: dict[str, tuple[str, Callable[[pd.DataFrame], Rows], str]] = {
         "us_gdp_2005",
         eo_morley_2008,
         "Real GDP as of August 2005, from the Philadelphia Fed's Real-Time Data Set. The paper's fiducial sets are "
-        "sampled and ours are integrated, and both sets of bootstraps are random.",
+        "sampled and ours are integrated, and both sets of bootstraps are random. With two dates the paper's "
+        "bootstraps hold one fixed, and ours estimate both again.",
     ),
     "Eo and Morley (2014)": (
         "us_gdp_2012",
@@ -240,7 +241,9 @@ APPLICATIONS: dict[str, tuple[str, Callable[[pd.DataFrame], Rows], str]] = {
         "us_gdp_2003",
         dejong_liesenfeld_richard,
         "Real GDP as of February 2003. The paper states its rule for rounding an interval's ends loosely; ours leave "
-        "at most half of the remaining probability on each side.",
+        "at most half of the remaining probability on each side. Its least-squares interval reaches 49 quarters to "
+        "each side: the first regime's variance of the squared residuals would give 48, and we use the pooled one. "
+        "The calibration's criterion is flat in the first bandwidth, which other seeds put between 1.3 and 3.3.",
     ),
     "Yamamoto (2014)": (
         "japan_core_cpi",
