@@ -83,15 +83,17 @@ def estimators(run: Runner, data: Data) -> Iterator[str]:
         ours = (
             f"{own['bias'] / 4:.2f} ({own['bias_mcse'] / 4:.2f})",
             f"{own['sd']:.2f} ({own['sd_mcse']:.2f})",
-            f"{quantiles[-2] - quantiles[1]:.0f}",
-            f"{quantiles[-1] - quantiles[0]:.0f}",
+            f"{quantiles[-2] - quantiles[1] + 1:.0f}",
+            f"{quantiles[-1] - quantiles[0] + 1:.0f}",
         )
         theirs = ["" if value is None else value for value in published.DLR.get((name, label), [None] * 4)]
         lines.append((f"`{name}`", label, *(value for pair in zip(ours, theirs, strict=True) for value in pair)))
     yield "## Estimators of a variance date"
     yield (
         "DeJong, Liesenfeld and Richard (2006), Tables II, IV and V, from 10,000 replications: the bias in years, and "
-        "in quarters the standard deviation and the spans of the central 67% and 95% of the estimates."
+        "in quarters the standard deviation and the spans of the central 67% and 95% of the estimates, both ends "
+        "counted. Least squares on squared residuals is less dispersed here because we trim it like the others. The "
+        "paper evidently does not: its 2.5% quantile in experiment 3, 1954Q1, lies outside the 15% limit."
     )
     yield markdown(
         ["experiment", "estimator", *(t for what in ("bias", "sd", "67%", "95%") for t in (what, "theirs"))], lines
@@ -111,7 +113,7 @@ def figures(run: Runner) -> Iterator[str]:
     yield "## Figures"
     yield (
         "The experiments behind Figures 2 to 6 of Eo and Morley (2008), which prints no numbers for them: 2,000 "
-        "replications, or 150 for the bootstraps. Bars reach two standard errors."
+        "replications, or 500 for the bootstraps. Bars reach two standard errors."
     )
     yield from (_figure(*pair) for pair in simulations.figures(run).items())
     study = run("power", studies.design("em14_mean", T=100), replications=2000)

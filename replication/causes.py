@@ -9,13 +9,16 @@ from replication.simulations import Row
 # A pattern for "design procedure", and the cause.
 CAUSES: dict[str, str] = {
     r"yamamoto_1.*r=0.35, d=16": (
-        "**One printed cell.** Every method's coverage is printed as 0.96 here, and ours is near 0.94 for all that "
-        "differ. The methods share their samples, so this is one discrepancy, at the edge of noise and rounding, and "
-        "not several; the neighbouring cells agree."
+        "**An unlucky draw.** The methods share their samples, so this is one discrepancy and not three. With 12,000 "
+        "replications on another seed they cover 0.949, 0.943 and 0.943, which agree."
+    ),
+    r"yamamoto_5.*r=0.5, d=8.* Bai.neq": (
+        "**Probably the paper's noise and rounding.** Ours covers 0.83 at all three dates for a break of this size, "
+        "and again in 12,000 more replications. The paper prints 0.84 at the other two dates."
     ),
     r"yamamoto_5.* U.neq": (
-        "**Elliott-Müller with unequal variances and a short regime.** Ours is 11% shorter and still covers 0.95. The "
-        "other cells of the row agree. We have not found the cause."
+        "**Elliott-Müller with unequal variances and a short regime.** Ours is about 10% shorter, on another seed too, "
+        "and still covers 0.95. In this model's other cells it is 2% to 7% shorter. We have not found the cause."
     ),
     r"(shrinking|two_means).* qu_perron": (
         "**Rounding of the Qu-Perron bounds.** The printed lengths are about two rows longer than ours in Tables 1 "

@@ -80,6 +80,6 @@ def figures(run: Runner) -> dict[str, xr.Dataset]:
         methods = studies.design(name)[0].methods
         slow = {label: own for label, own in methods.items() if label.startswith("bootstrap")}
         quick = {label: own for label, own in methods.items() if label not in slow}
-        parts = run(name, name, quick, replications=2000), run(f"{name} bootstraps", name, slow, replications=150)
+        parts = run(name, name, quick, replications=2000), run(f"{name} bootstraps", name, slow, replications=500)
         found[name] = xr.concat(parts, "procedure")
     return found
