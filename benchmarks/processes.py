@@ -32,8 +32,9 @@ def _workers() -> Outcome:
     if cpu_count() < 2:
         raise Absent("needs two cores")
     study = functools.partial(fb.studies.run, fb.studies.design("em14_mean", T=300), random_seed=1, progress=False)
-    study(replications=40, n_jobs=2)
-    (two, ours), (one, theirs) = (timed(functools.partial(study, replications=2000, n_jobs=n)) for n in (2, 1))
+    runs = [functools.partial(study, replications=2000, n_jobs=n) for n in (2, 1)]
+    two, one = (run() for run in runs)  # this warms both
+    ours, theirs = np.median([[timed(run)[1] for run in runs] for _ in range(3)], axis=0)
     return Outcome(ours, theirs, agree(not one.equals(two), 0, "the same numbers"))
 
 
