@@ -129,7 +129,7 @@ def _numbers_as_dates(texts: list[str], known: dict[str, Stamp | None], named: b
     if named and not (values % 1).any() and 60 < values.min() < values.max() < 10**5:  # a spreadsheet's day numbers
         days = (np.datetime64("1899-12-30") + values.astype(int)).tolist()
         if all(day.day == 1 for day in days) or all(
-            day.day == 1 for day in (np.array(days, "datetime64[D]") + 1).tolist()
+            day.day == 1 for day in (np.array(days, "datetime64[D]") + np.timedelta64(1, "D")).tolist()
         ):
             return {text: Stamp("D", day.year, day.month, day.day) for text, day in zip(texts, days, strict=True)}
     dated = [stamp for stamp in stamps if stamp]

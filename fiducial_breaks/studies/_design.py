@@ -49,6 +49,9 @@ class Design:
     methods: Methods = ("fiducial",)
     parameters: Mapping[str, float] = field(default_factory=dict)
 
+    def __repr__(self) -> str:
+        return f"<Design {self.name}>"
+
     def _draw(self, rng: np.random.Generator) -> tuple[Analysis, Truth]:
         for option in self.model:
             if option not in (known := (*MODEL_OPTIONS, "restrictions", "priors")):
