@@ -18,13 +18,13 @@ from fiducial_breaks._results.robustness import Robustness
 from fiducial_breaks._results.sets import DateSet, DateSets
 from fiducial_breaks._results.tests import BreakTests
 from fiducial_breaks._sampling.load import load
+from fiducial_breaks._scan import scan
 from fiducial_breaks._selection.changes import change_tests
 from fiducial_breaks._selection.result import Selection
 from fiducial_breaks._selection.select import select_breaks
 from fiducial_breaks._selection.stability import stability_tests
 from fiducial_breaks._spec.priors import Priors
 from fiducial_breaks._version import __version__
-from fiducial_breaks.studies._scan import scan
 
 if TYPE_CHECKING:
     from fiducial_breaks._sampling.draws import from_draws

@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
+import contextlib
 import difflib
 import os
 import sys
+import threading
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from types import FrameType
+from typing import Any
 
 _PACKAGE = os.path.dirname(__file__) + os.sep
+_FILTERS = threading.RLock()
 
 
 class InputError(ValueError):
@@ -42,6 +46,18 @@ def warn(*messages: str) -> None:
         warnings.warn(
             str(message), DiagnosticWarning if isinstance(message, Diagnosis) else BreakWarning, stacklevel=level
         )
+
+
+@contextlib.contextmanager
+def quietly(**which: Any) -> Iterator[None]:
+    """Ignore some warnings. Python's filters are shared, so threads take turns, or one would restore another's."""
+    with _FILTERS, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", **which)
+        yield
+
+
+def describe_error(error: Exception) -> str:
+    return str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
 
 
 def listing(items: Iterable[object], most: int = 8) -> str:

@@ -16,6 +16,13 @@ def sample_data(T, seed, shift=1.0, spread=1.7):
     return pd.DataFrame({"y": y, "x": x, "z": rng.normal(size=T)}, index=t)
 
 
+def pair(T, seed):
+    rng, t = np.random.default_rng(seed), np.arange(1, T + 1)
+    errors = rng.multivariate_normal([0, 0], [[1, 0.6], [0.6, 1]], T) * np.where(t > T / 2, 1.4, 1)[:, None]
+    x, z = rng.normal(size=(2, T))
+    return pd.DataFrame({"a": (t > T / 2) + x + errors[:, 0], "b": 3 * (errors[:, 1] - z), "x": x, "z": z}, index=t)
+
+
 def total_variation(p, q):
     return 0.5 * np.abs(np.asarray(p) - np.asarray(q)).sum()
 

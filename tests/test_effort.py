@@ -64,7 +64,7 @@ def test_long_work_shows_progress_on_standard_error(progress, shown, monkeypatch
 def test_ctrl_c_stops_a_long_integral_before_its_end():
     code = """
 import signal, numpy as np, fiducial_breaks as fb
-from fiducial_breaks._likelihood import marginal
+from fiducial_breaks._likelihood.integration import marginal
 
 signal.signal(signal.SIGINT, signal.default_int_handler)
 y, scan, done = np.random.default_rng(1).normal(size=10**6), marginal.scan, []

@@ -16,7 +16,7 @@ from scipy.special import chdtrc
 
 from fiducial_breaks._asymptotics.laws import root
 from fiducial_breaks._effort import track
-from fiducial_breaks._likelihood.means import MeanSegments
+from fiducial_breaks._likelihood.searches.means import MeanSegments
 
 GRID = 1000
 DRAWS = 20_000

@@ -10,11 +10,11 @@ from typing import Annotated, Any
 import pandas as pd
 from typer import Argument, Option
 
-from fiducial_breaks import datasets
 from fiducial_breaks._cli.options import pairs, tell
 from fiducial_breaks._errors import InputError, listing, plural
 from fiducial_breaks._io.table import read_table
-from fiducial_breaks._spec.calendar import Calendar
+from fiducial_breaks._spec.time.calendar import Calendar
+from fiducial_breaks.datasets import load
 
 _READER = ("time", "sheet", "encoding", "decimal", "dayfirst", "first_year", "frequency", "max_megabytes")
 
@@ -48,7 +48,7 @@ class Data:
         elif options:
             raise InputError(f"--{next(iter(options)).replace('_', '-')} is for a file. Leave it out with --example.")
         else:
-            frame = datasets.load(str(self.example))
+            frame = load(str(self.example))
         whole = Calendar(frame.index)
         first = 0 if self.start is None else whole.span(self.start)[0]
         stop = len(frame) if self.end is None else whole.span(self.end)[1]

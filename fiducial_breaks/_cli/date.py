@@ -12,9 +12,9 @@ from fiducial_breaks._checks import check_level
 from fiducial_breaks._cli import options as o
 from fiducial_breaks._cli.data import Data
 from fiducial_breaks._errors import InputError
-from fiducial_breaks._methods.fiducial import CHAINS, DRAWS
 from fiducial_breaks._model import BreakModel
 from fiducial_breaks._results.display import to_json
+from fiducial_breaks._sampling.options import Sampling
 from fiducial_breaks._selection.select import select_breaks
 
 
@@ -31,8 +31,8 @@ def date(
     engine: Annotated[
         str | None, Option(help="exact, or sampled through PyMC. By default, exact if affordable.")
     ] = None,
-    draws: Annotated[int | None, Option(help=f"Draws per chain, when sampling.  [default: {DRAWS}]")] = None,
-    chains: Annotated[int | None, Option(help=f"Chains, when sampling.  [default: {CHAINS}]")] = None,
+    draws: Annotated[int | None, Option(help=f"Draws per chain, when sampling.  [default: {Sampling.draws}]")] = None,
+    chains: Annotated[int | None, Option(help=f"Chains, when sampling.  [default: {Sampling.chains}]")] = None,
     random_seed: o.RandomSeed = None,
     progress: o.Progress = None,
     json: o.Json = False,
@@ -62,7 +62,7 @@ def date(
     result: Any
     if method == "fiducial" or not built.date_names:
         result = built.fiducial(**{name: value for name, value in options.items() if name != "replications"})
-        print(to_json(result._record(level)) if json else result.summary(level))
+        print(to_json(result._record(level), result._subject.calendar.timed) if json else result.summary(level))
         o.write_csv(result.confidence_sets(level).to_frame().reset_index(), csv)
         o.write_plot(lambda ax: result.plot(ax, level=level), plot)
         if save:

@@ -13,6 +13,7 @@ from typer import Argument, Option
 
 from fiducial_breaks._errors import InputError
 from fiducial_breaks._io.atomic import replacing
+from fiducial_breaks._likelihood.families import FAMILIES
 from fiducial_breaks._results.display import printable, to_csv
 
 Formula = Annotated[str, Argument(help='Such as "growth(gdp) ~ 1".', show_default=False)]
@@ -77,14 +78,15 @@ def keys_to_select(given: list[str] | None) -> list[Any] | None:
 
 @dataclass(frozen=True)
 class Model:
-    ar: Annotated[str, Option(help="Lags of the response, or bic to choose them.")] = "0"
-    family: Annotated[str, Option(help="normal, student_t or poisson.")] = "normal"
+    ar: Annotated[str, Option(help="Lags of the response: their number, a list such as 1,12, or bic to choose.")] = "0"
+    family: Annotated[str, Option(help=f"One of {', '.join(FAMILIES)}.")] = "normal"
     exposure: Annotated[str | None, Option(help="For counts, the column that they are proportional to.")] = None
     trim: Annotated[str, Option(help="The shortest regime: a share of the sample, or a number of rows.")] = "0.15"
     dropna: Annotated[bool, Option("--dropna", help="Drop rows with missing values, and allow gaps.")] = False
 
     def options(self) -> dict[str, Any]:
-        return asdict(self) | {"ar": number(self.ar), "trim": number(self.trim)}
+        ar = [number(lag) for lag in self.ar.strip("[]").split(",") if lag] if {*",["} & {*self.ar} else number(self.ar)
+        return asdict(self) | {"ar": ar, "trim": number(self.trim)}
 
 
 def check_writable(*paths: Path | None, source: Path | None) -> None:

@@ -5,15 +5,18 @@ from __future__ import annotations
 from pathlib import Path
 from typing import Annotated, Any
 
+import pandas as pd
 from typer import Argument, Option
 
-from fiducial_breaks import studies
+import fiducial_breaks.studies as studies
 from fiducial_breaks._cli import options as o
 from fiducial_breaks._cli.data import Data
 from fiducial_breaks._errors import InputError
 from fiducial_breaks._model import BreakModel
-from fiducial_breaks._results.display import Summary, plain, to_json
-from fiducial_breaks.studies._scan import scan as scan_series
+from fiducial_breaks._results.display import Summary, to_json
+from fiducial_breaks._scan import scan as scan_series
+from fiducial_breaks._spec.time.calendar import Calendar
+from fiducial_breaks._spec.time.labels import label_text
 
 Jobs = Annotated[int, Option(help="Processes on this machine; -1 for all cores.")]
 Scheduler = Annotated[str | None, Option(help="The address of a Dask scheduler to run on instead.")]
@@ -96,7 +99,7 @@ def scan(
     options = model.options() | ({"vcov": vcov} if vcov else {})
     keys = o.keys_to_select(breaks)
     table = scan_series(
-        data.load(by),
+        frame := data.load(by),
         formula,
         "auto" if keys else o.break_counts(breaks),
         by=by,
@@ -114,6 +117,8 @@ def scan(
         for row in table.drop_duplicates("series").itertuples()
         if row.error or row.warnings
     ]
-    shown = Summary.of([table[["series", "break", "estimate", "set", "length", "nobs"]], *remarks])
-    print(to_json({"series": plain(table)}) if json else shown)
+    timed = Calendar(frame.index).timed
+    written = table.assign(estimate=[None if pd.isna(own) else label_text(own, timed) for own in table["estimate"]])
+    shown = Summary.of([written[["series", "break", "estimate", "set", "length", "nobs"]], *remarks])
+    print(to_json({"series": table}, timed) if json else shown)
     o.write_csv(table, csv)

@@ -157,7 +157,7 @@ def frequency_name(labels: pd.Index) -> str:
 def parse_dates(labels: pd.Index) -> pd.Index:
     """Labels of a DataFrame that are text or date objects, as periods or timestamps."""
     if all(isinstance(label, datetime.date) for label in labels):
-        return pd.DatetimeIndex(labels)
+        return pd.to_datetime(labels, utc=len({getattr(label, "tzinfo", None) for label in labels}) > 1)
     stamps = [read_stamp(str(label).strip()) for label in labels]
     if None in stamps:
         raise InputError(

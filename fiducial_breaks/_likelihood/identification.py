@@ -9,9 +9,9 @@ import numpy as np
 
 from fiducial_breaks._errors import InputError, listing
 from fiducial_breaks._jit import kernel
-from fiducial_breaks._likelihood.algebra import identified
-from fiducial_breaks._likelihood.borrow import borrow
-from fiducial_breaks._likelihood.problem import EQUATION, Problem, Work
+from fiducial_breaks._likelihood.sums.algebra import identified
+from fiducial_breaks._likelihood.sums.borrow import borrow
+from fiducial_breaks._likelihood.sums.problem import EQUATION, Problem, Work
 from fiducial_breaks._likelihood.surface import Surface, integers
 
 _ROUNDING = 2e-14  # of a pivot, relative to the whole sample's sum of squares
@@ -103,9 +103,9 @@ def unidentified_dates(surface: Surface) -> tuple[dict[int, Sequence[int]], list
         others = [c for c in suspects if c not in key.regressors]
         if not others or not key.regressors or spec.restricted or spec.measure.precision.all():
             continue
-        single = Surface(spec.with_keys([replace(key, count=1)]))
+        single = Surface.of(spec.with_keys([replace(key, count=1)]))
         values = integers(single.spec.space.support(0))
-        dates = values[_singular(single.problem, single.work, single.spec.space.edges([0]), values)]
+        dates = values[_singular(single.problem, single.work(), single.spec.space.edges([0]), values)]
         if len(dates):
             names = listing(_culprits(single, int(dates[0]), others))
             if len(dates) == len(values):
@@ -119,7 +119,7 @@ def unidentified_dates(surface: Surface) -> tuple[dict[int, Sequence[int]], list
             )
         for c in others:
             changes = np.flatnonzero(steps[:, c]) + 1
-            flat = any(regression.regressors[i].name == "intercept" for i in key.coefficients)
+            flat = any(regression.regressors[i].constant for i in key.coefficients)
             if flat and 1 < len(changes) <= key.count and np.diff([0, *changes, spec.T]).min() >= spec.h:
                 barred.setdefault(k, [])
                 notices.append(

@@ -2,31 +2,32 @@
 
 from __future__ import annotations
 
-import copy
 import functools
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from fiducial_breaks._effort import check_cost, stretches
 from fiducial_breaks._errors import InputError
-from fiducial_breaks._likelihood import gaussian, newton
-from fiducial_breaks._likelihood.families import FAMILIES
-from fiducial_breaks._likelihood.families.base import SHAPE_RANGE
-from fiducial_breaks._likelihood.problem import (
+from fiducial_breaks._likelihood.families import FAMILIES, offset_of
+from fiducial_breaks._likelihood.families.base import SHAPE_RANGE, Family
+from fiducial_breaks._likelihood.sums import algebra, gaussian, newton
+from fiducial_breaks._likelihood.sums.problem import (
     BASE,
     HINGE,
     START,
     STOP,
+    Problem,
+    Work,
     make_problem,
     make_work,
     with_measure,
     working_data,
     working_offset,
 )
-from fiducial_breaks._likelihood.scaling import make_scaling
+from fiducial_breaks._likelihood.sums.scaling import Scaling, make_scaling
 from fiducial_breaks._spec.dates import Dates
 from fiducial_breaks._spec.spec import Spec
 
@@ -49,49 +50,64 @@ class Estimate(Parameters):
     beta_cov: np.ndarray  # (P, P): the inverse information
     log_sigma_se: np.ndarray  # (V,)
     log_shape_se: float
+    predictor: np.ndarray  # (T, n): the linear predictor
     fitted: np.ndarray  # (T, n)
     residuals: np.ndarray  # (T, n)
     theta: np.ndarray  # (P,): the working coefficients
     theta_cov: np.ndarray
 
 
+@dataclass(frozen=True, eq=False)
 class Surface:
-    """The profile likelihood over the dates. It holds scratch space, so one thread uses it at a time."""
+    """The profile likelihood over the dates. Each call brings its own scratch space, so threads can share one."""
 
-    def __init__(self, spec: Spec) -> None:
-        self.spec, self.family = spec, FAMILIES[spec.family]
-        self.gaussian = spec.family == "normal"
+    spec: Spec
+    scaling: Scaling
+    problem: Problem
+
+    @classmethod
+    def of(cls, spec: Spec) -> Surface:
         width = len(spec.regression.regressors) + spec.n
         size = 4.0 * spec.T * (width + 10) * width
         check_cost(0, f"Summing {width} columns' products over {spec.T:,} rows", "Use fewer regressors or rows", size)
-        exposure, target = spec.regression.exposure, self.family.link(spec.regression.y)
-        self.scaling = make_scaling(spec, target if exposure is None else target - np.log(exposure)[:, None])
-        self.problem = make_problem(spec, self.scaling)
-        self.work = make_work(self.problem)
+        target = FAMILIES[spec.family].start(spec.regression.y)
+        scaling = make_scaling(spec, target - offset_of(spec)[:, None] if spec.regression.extras else target)
+        return cls(spec, scaling, make_problem(spec, scaling))
+
+    @property
+    def family(self) -> Family:
+        return FAMILIES[self.spec.family]
+
+    @property
+    def gaussian(self) -> bool:
+        return self.spec.family == "normal"
+
+    @property
+    def free(self) -> int:
+        """F, the number of coefficients that the restrictions leave."""
+        return self.problem.basis.shape[1] - 1
 
     def with_response(self, y: np.ndarray, lags: bool = True) -> Surface:
         """The surface for simulated responses, which are near enough to the data to share their scaling."""
-        other = copy.copy(self)
-        other.spec = self.spec.with_response(y, lags)
-        X = other.spec.regression.X
-        data, sums = working_data(self.spec, self.scaling, X, y)
-        other.problem = self.problem._replace(data=data, sums=sums, offset=working_offset(self.spec, self.scaling, X))
-        return other
+        spec = self.spec.with_response(y, lags)
+        X = spec.regression.X
+        data, sums = working_data(spec, self.scaling, X, y)
+        problem = self.problem._replace(data=data, sums=sums, offset=working_offset(spec, self.scaling, X))
+        return Surface(spec, self.scaling, problem)
 
     def with_measure(self) -> Surface:
         """The surface of the likelihood times the fiducial measure or the priors."""
-        other = copy.copy(self)
-        other.problem = with_measure(self.problem, self.spec, self.scaling)
-        return other
+        return replace(self, problem=with_measure(self.problem, self.spec, self.scaling))
 
     def pinned(self, j: int, value: int) -> Surface:
         """The surface on which date j can take only this value."""
-        other, weights = copy.copy(self), self.problem.log_weights.copy()
+        weights = self.problem.log_weights.copy()
         weights[j, :value] = weights[j, value + 1 :] = -np.inf
-        other.problem = self.problem._replace(log_weights=weights)
-        return other
+        return replace(self, problem=self.problem._replace(log_weights=weights))
 
-    @functools.cached_property
+    def work(self) -> Work:
+        return make_work(self.problem)
+
     def scratch(self) -> newton.Scratch:
         shape = (self.spec.shape or math.nan) if self.family.shaped else 1.0
         return newton.make_scratch(self.problem, self.family.scaled, float(shape))
@@ -124,12 +140,13 @@ class Surface:
         Where it is certain to lie below `floor`, it may be given as -inf.
         """
         p, edges, points, out = self.problem, self.spec.space.edges(dates), integers(values), np.empty(len(values))
+        work, s = self.work(), None if self.gaussian else self.scratch()
         for part in stretches(len(points), self.seconds, "Fitting"):
-            if self.gaussian:
-                out[part] = gaussian.scan(p, self.work, edges, j, points[part], floor)
+            if s is None:
+                out[part] = gaussian.scan(p, work, edges, j, points[part], floor)
             else:
-                s, density = self.scratch, self.family.compiled()
-                out[part] = newton.scan(p, self.work, s, density, edges, j, points[part], newton.default_start(s))
+                density = self.family.compiled()
+                out[part] = newton.scan(p, work, s, density, edges, j, points[part], newton.default_start(s))
         return out
 
     def allowed(self, dates: Dates) -> Dates:
@@ -147,19 +164,19 @@ class Surface:
 
     def coefficients(self, dates: Sequence[int]) -> np.ndarray:
         """The best working coefficients at these dates, for normal errors."""
-        gaussian.estimate(self.problem, self.work, self.spec.space.edges(dates))
-        return self.work.beta.copy()
+        gaussian.estimate(self.problem, work := self.work(), self.spec.space.edges(dates))
+        return work.beta
 
     def estimate(self, dates: Sequence[int]) -> Estimate:
         spec, p, scaling = self.spec, self.problem, self.scaling
         edges, (P, F), V = spec.space.edges(dates), np.subtract(p.basis.shape, 1), len(p.regimes)
-        shape = spec.shape
+        shape, work = spec.shape, self.work()
         if self.gaussian:
-            found = gaussian.estimate(p, self.work, edges)
-            free, factor = self.work.free.copy(), self.work.factor[:F, :F]
+            found = gaussian.estimate(p, work, edges)
+            free, factor = work.free, work.factor[:F, :F]
         else:
-            s, psi = self.scratch, newton.default_start(self.scratch)
-            value = newton.scan(p, self.work, s, self.family.compiled(), edges, len(dates), integers([0]), psi)[0]
+            psi = newton.default_start(s := self.scratch())
+            value = newton.scan(p, work, s, self.family.compiled(), edges, len(dates), integers([0]), psi)[0]
             found, free, factor = value > -np.inf, psi[:F], s.factor
         if not found:
             raise InputError(
@@ -169,7 +186,7 @@ class Surface:
         inverse = np.linalg.inv(np.tril(factor, -1) + np.eye(len(factor)))
         spread = inverse.T @ (inverse / np.diag(factor)[:, None])
         theta = p.basis[:P, :F] @ free - p.basis[:P, F]
-        mean = self._predict(edges, theta)
+        algebra.fitted(p, edges, theta, mean := np.empty((spec.n, spec.T)))
         K, y = len(scaling.baseline), spec.regression.y
         residuals = (p.data[K : K + spec.n] - self.family.mean(mean)).T * scaling.unit
         if self.gaussian:
@@ -187,6 +204,7 @@ class Surface:
                 shape = math.exp(psi[-1])
                 log_shape_se = math.nan if np.isclose(shape, SHAPE_RANGE).any() else se[-1]
         theta_cov = p.basis[:P, :F] @ spread[:F, :F] @ p.basis[:P, :F].T
+        fitted = y - residuals
         return Estimate(
             dates=tuple(map(int, dates)),
             beta=scaling.readout @ theta + scaling.origin,
@@ -196,7 +214,8 @@ class Surface:
             beta_cov=scaling.readout @ theta_cov @ scaling.readout.T,
             log_sigma_se=log_sigma_se,
             log_shape_se=float(log_shape_se),
-            fitted=y - residuals,
+            predictor=fitted if spec.scaled else mean.T,
+            fitted=fitted,
             residuals=residuals,
             theta=theta,
             theta_cov=theta_cov,
@@ -208,20 +227,15 @@ class Surface:
 
     def designs(self, edges: np.ndarray) -> np.ndarray:
         """The working designs, (B, P, T), for B rows of edges."""
-        columns, T = self.problem.columns[: -self.spec.n], self.spec.T
-        start, stop, t = edges[:, columns[:, START], None], edges[:, columns[:, STOP], None], np.arange(T)
-        values = self.problem.data[columns[:, BASE]]
-        if columns[:, HINGE].any():
-            values = values - columns[:, HINGE, None] * start / T
-        return values * ((t >= start) & (t < stop))
-
-    def _predict(self, edges: np.ndarray, theta: np.ndarray) -> np.ndarray:
-        p, T = self.problem, self.spec.T
-        mean = np.zeros((self.spec.n, T))
-        for (base, start, stop, equation, hinge), slope in zip(p.columns.tolist(), theta, strict=False):
-            rows = slice(edges[start], edges[stop])
-            mean[equation, rows] += slope * (p.data[base, rows] - rows.start / T if hinge else p.data[base, rows])
-        return mean + p.offset if len(p.offset) else mean
+        rows, found = np.arange(self.spec.T), np.empty((len(edges), len(self.spec.coefficients), self.spec.T))
+        for i, (p, column) in enumerate(zip(self.spec.coefficients, self.problem.columns, strict=False)):
+            x, start, stop = (
+                self.problem.data[column[BASE]],
+                edges[:, column[START], None],
+                edges[:, column[STOP], None],
+            )
+            found[:, i] = p.shape.effect(x, rows, start, x[start - 1] * column[HINGE]) * (rows < stop)
+        return found
 
 
 def integers(values: Sequence[int] | np.ndarray) -> np.ndarray:

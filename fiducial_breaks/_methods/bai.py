@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from fiducial_breaks._methods import obstacles
-from fiducial_breaks._methods.analysis import Analysis
-from fiducial_breaks._methods.base import Method
-from fiducial_breaks._methods.leastsquares import LeastSquares
-from fiducial_breaks._methods.moments import check_moments
-from fiducial_breaks._methods.shapes import argmax_interval
+from fiducial_breaks._analysis.analysis import Analysis
+from fiducial_breaks._analysis.leastsquares import LeastSquares
+from fiducial_breaks._analysis.moments import check_moments
+from fiducial_breaks._methods.parts import obstacles
+from fiducial_breaks._methods.parts.base import Method
+from fiducial_breaks._methods.parts.forms import argmax_interval
 from fiducial_breaks._results.sets import DateSet
 
 OBSTACLES = (obstacles.normal, obstacles.one_equation, obstacles.one_key, obstacles.no_kink, obstacles.unrestricted)

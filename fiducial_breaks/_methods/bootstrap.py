@@ -10,14 +10,11 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import ndtri
 
-from fiducial_breaks._checks import Seed
-from fiducial_breaks._likelihood.optimum import optimise, pinned_profile
-from fiducial_breaks._methods import bai
-from fiducial_breaks._methods.analysis import Analysis
-from fiducial_breaks._methods.base import Method
-from fiducial_breaks._methods.leastsquares import LeastSquares
-from fiducial_breaks._methods.moments import check_moments
-from fiducial_breaks._methods.resampling import (
+from fiducial_breaks._analysis.analysis import Analysis
+from fiducial_breaks._analysis.leastsquares import LeastSquares
+from fiducial_breaks._analysis.moments import check_moments
+from fiducial_breaks._analysis.resampling import (
+    Replication,
     Resampler,
     check_errors,
     order_statistics,
@@ -25,7 +22,10 @@ from fiducial_breaks._methods.resampling import (
     replications_for,
     root_seed,
 )
-from fiducial_breaks._methods.shapes import bai_bounds, bootstrap_interval, inverted_test, percentile_interval
+from fiducial_breaks._likelihood.searches.optimum import optimise, pinned_profile
+from fiducial_breaks._methods import bai
+from fiducial_breaks._methods.parts.base import Method
+from fiducial_breaks._methods.parts.forms import bai_bounds, bootstrap_interval, inverted_test, percentile_interval
 from fiducial_breaks._results.sets import DateSet
 
 _REPLICATIONS = 199
@@ -38,23 +38,24 @@ _WILD_IS_SHORT = (
 class _Run:
     """One set of bootstrap samples. Methods that are given the same seed share its estimated dates."""
 
-    def __init__(
-        self, analysis: Analysis, errors: str, pooled: bool, count: int, random_seed: Seed, n_jobs: int
-    ) -> None:
+    def __init__(self, analysis: Analysis, errors: str, pooled: bool, tail: float, repeat: Replication) -> None:
+        count = replications_for(tail, repeat.replications, _REPLICATIONS)
         check_errors(errors, analysis.spec.variance_key is not None)
         self.analysis, self.details = analysis, {"errors": errors, "replications": count}
-        seed = root_seed(random_seed)
+        seed = root_seed(repeat.random_seed)
         self._key = (errors, pooled and errors == "resample", count, seed)
         self.each = functools.partial(
-            replicate, Resampler(analysis, errors, pooled), count=count, seed=seed, n_jobs=n_jobs
+            replicate, Resampler(analysis, errors, pooled), count=count, seed=seed, n_jobs=repeat.n_jobs
         )
 
     def dates(self) -> np.ndarray:
         """Equation (7), (replications, D)."""
-        analysis, surface = self.analysis, self.analysis.surface
-        if analysis.bootstrap[0] != self._key:
-            analysis.bootstrap = self._key, self.each(lambda _, y: optimise(surface.with_response(y)).dates)
-        return analysis.bootstrap[1]
+        kept, surface = self.analysis.bootstrapped, self.analysis.surface
+        if (found := kept.get(self._key)) is None:
+            found = self.each(lambda _, y: optimise(surface.with_response(y)).dates)
+            kept.clear()
+            kept[self._key] = found
+        return found
 
 
 def _percentile(run: _Run, level: float) -> list[DateSet]:
@@ -103,12 +104,9 @@ def _method(make: Callable[[_Run, float], list[DateSet]], tails: int) -> Method:
         *,
         errors: str = "parametric",
         pooled: bool = False,
-        replications: int | None = None,
-        random_seed: Seed = None,
-        n_jobs: int = 1,
+        repeat: Replication = Replication(),
     ) -> list[DateSet]:
-        count = replications_for((1 - level) / tails if tails else 1 / 3, replications, _REPLICATIONS)
-        return make(_Run(analysis, errors, pooled, count, random_seed, n_jobs), level)
+        return make(_Run(analysis, errors, pooled, (1 - level) / tails if tails else 1 / 3, repeat), level)
 
     return Method(sets, "{errors}")
 
@@ -121,14 +119,12 @@ def _bai(
     vcov: str = "iid",
     pooled: bool = False,
     residuals: str = "absolute",
-    replications: int | None = None,
-    random_seed: Seed = None,
-    n_jobs: int = 1,
+    repeat: Replication = Replication(),
 ) -> list[DateSet]:
     """The bootstrap of equation (11), (δ'Qδ)²/δ'Ωδ times the error of the least-squares date."""
     check_moments(vcov, pooled)
     tail, fit, truth = (1 - level) / 2, LeastSquares(analysis, residuals), analysis.optimum.dates
-    run = _Run(analysis, errors, pooled, replications_for(tail, replications, _REPLICATIONS), random_seed, n_jobs)
+    run = _Run(analysis, errors, pooled, tail, repeat)
 
     def pivots(_: int, y: np.ndarray) -> list[tuple[int, float]]:
         drawn = fit.with_response(y)

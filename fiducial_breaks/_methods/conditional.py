@@ -4,16 +4,16 @@ from __future__ import annotations
 
 import numpy as np
 
+from fiducial_breaks._analysis.analysis import Analysis
+from fiducial_breaks._analysis.resampling import replications_for, root_seed
 from fiducial_breaks._checks import Seed, generator
 from fiducial_breaks._effort import check_cost, track
 from fiducial_breaks._likelihood.simulate import variance_regime
 from fiducial_breaks._likelihood.surface import integers
-from fiducial_breaks._methods import obstacles
-from fiducial_breaks._methods.analysis import Analysis
-from fiducial_breaks._methods.base import Method
-from fiducial_breaks._methods.resampling import replications_for, root_seed
-from fiducial_breaks._methods.sequential import stopping_rule
-from fiducial_breaks._methods.spheres import CoefficientSphere, VarianceSpheres
+from fiducial_breaks._methods.parts import obstacles
+from fiducial_breaks._methods.parts.base import Method
+from fiducial_breaks._methods.parts.sequential import stopping_rule
+from fiducial_breaks._methods.parts.spheres import CoefficientSphere, VarianceSpheres
 from fiducial_breaks._results.sets import Curve, DateSet
 from fiducial_breaks._spec.dates import Dates
 from fiducial_breaks._spec.spec import Spec
@@ -27,7 +27,7 @@ def _sets(
     count = replications_for(alpha, replications, max(999, round(20 / alpha) - 1))
     rule, sets = stopping_rule(alpha, count), []
     dates = analysis.optimum.dates if len(spec.space) > 1 else (0,)
-    reasons = ["the lags are taken as fixed"] * any(x.lags or x.nonlinear for x in spec.regression.regressors)
+    reasons = ["the lags are taken as fixed"] * bool(spec.regression.traits.dependent)
     reasons += ["the other dates are taken as known"] * (len(dates) > 1)
     notes = (f"The conditional set is approximate here: {' and '.join(reasons)}.",) * bool(reasons)
     for j, name in enumerate(spec.date_names):
@@ -67,7 +67,9 @@ def _without(analysis: Analysis, dates: Dates, j: int) -> tuple[np.ndarray, slic
     """The design with date j merged into the date before it, and the rows of the two regimes that it divides."""
     edges, (before, after) = analysis.spec.space.edges(dates), analysis.spec.space.neighbours[j]
     edges[j] = edges[before]
-    return analysis.surface.designs(edges[None])[0], slice(edges[before], edges[after])
+    design = analysis.surface.designs(edges[None])[0]
+    design[[p.start == j and p.shape.continuous for p in analysis.spec.coefficients]] = 0.0
+    return design, slice(edges[before], edges[after])
 
 
 def _coefficients(
@@ -81,9 +83,8 @@ def _coefficients(
     fixed, rows = _without(analysis, dates, j)
     jumps = data[sorted(key.coefficients)] * (np.arange(spec.T) < rows.stop)
     y = data[len(spec.regression.regressors)]
-    return CoefficientSphere(
-        y * weights, fixed * weights, jumps * weights, weights if key.kinks else None, candidates, rng, count
-    )
+    hinge = (weights, data[-2]) if key.kinks else None
+    return CoefficientSphere(y * weights, fixed * weights, jumps * weights, hinge, candidates, rng, count)
 
 
 def _variance(

@@ -12,15 +12,16 @@ from typing import Any
 import numpy as np
 from scipy.special import softmax
 
+from fiducial_breaks._analysis import variance_dates
+from fiducial_breaks._analysis.analysis import Analysis
+from fiducial_breaks._analysis.leastsquares import plain_residuals
 from fiducial_breaks._checks import Seed, check_choice, generator, is_number
 from fiducial_breaks._effort import check_cost, track
 from fiducial_breaks._errors import InputError
 from fiducial_breaks._jit import kernel, tiny
-from fiducial_breaks._methods import obstacles, variance_dates
-from fiducial_breaks._methods.analysis import Analysis
-from fiducial_breaks._methods.base import Method
-from fiducial_breaks._methods.leastsquares import plain_residuals
-from fiducial_breaks._methods.shapes import interval
+from fiducial_breaks._methods.parts import obstacles
+from fiducial_breaks._methods.parts.base import Method
+from fiducial_breaks._methods.parts.forms import interval
 from fiducial_breaks._results.density import equal_tails
 from fiducial_breaks._results.sets import Curve, DateSet
 from fiducial_breaks._spec.spec import Spec

@@ -14,16 +14,16 @@ import functools
 
 import numpy as np
 
+from fiducial_breaks._analysis.analysis import Analysis
+from fiducial_breaks._analysis.leastsquares import LeastSquares
+from fiducial_breaks._analysis.moments import check_moments
 from fiducial_breaks._asymptotics.laws import bridge_critical
 from fiducial_breaks._asymptotics.longrun import hac
 from fiducial_breaks._effort import check_cost, track
 from fiducial_breaks._errors import Unavailable
-from fiducial_breaks._methods import obstacles
-from fiducial_breaks._methods.analysis import Analysis
-from fiducial_breaks._methods.base import Method
-from fiducial_breaks._methods.leastsquares import LeastSquares
-from fiducial_breaks._methods.moments import check_moments
-from fiducial_breaks._methods.shapes import inverted_test
+from fiducial_breaks._methods.parts import obstacles
+from fiducial_breaks._methods.parts.base import Method
+from fiducial_breaks._methods.parts.forms import inverted_test
 from fiducial_breaks._results.sets import DateSet
 
 _BLOCK = 2**19  # numbers held at once, per array

@@ -3,54 +3,51 @@
 from __future__ import annotations
 
 import functools
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from importlib import metadata
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from fiducial_breaks._checks import Seed, check_choice, check_count, check_flag, check_jobs, generator, is_integer
+from fiducial_breaks._analysis.analysis import Analysis
+from fiducial_breaks._analysis.moments import check_moments
+from fiducial_breaks._checks import check_choice, check_flag, is_integer
+from fiducial_breaks._diagnostics.table import diagnose as run_diagnostics
 from fiducial_breaks._errors import InputError
-from fiducial_breaks._likelihood import exact
-from fiducial_breaks._methods.analysis import Analysis
-from fiducial_breaks._methods.base import Method
-from fiducial_breaks._methods.diagnostics import diagnose as run_diagnostics
-from fiducial_breaks._methods.moments import check_moments
-from fiducial_breaks._methods.robust import robust_marginal
-from fiducial_breaks._results.distribution import DateDistribution, Marginal
+from fiducial_breaks._likelihood.integration import exact
+from fiducial_breaks._methods.parts.base import Method
+from fiducial_breaks._methods.parts.robust import robust_marginal
+from fiducial_breaks._results.density import Marginal
+from fiducial_breaks._results.distribution import DateDistribution
 from fiducial_breaks._results.sets import DateSets
 from fiducial_breaks._results.tables import parameter_names
+from fiducial_breaks._sampling.options import Sampling
 from fiducial_breaks._spec.spec import Spec
 from fiducial_breaks._version import __version__
-
-DRAWS, TUNE, CHAINS = 5000, 250, 4
 
 _version = functools.cache(metadata.version)
 
 
+@dataclass(frozen=True)
+class Treatment:
+    """What the distribution allows of the errors, and whether it is checked against the data."""
+
+    vcov: str = "iid"
+    pooled: bool = False
+    diagnose: bool = True
+
+    def __post_init__(self) -> None:
+        check_moments(self.vcov, self.pooled)
+        check_flag("diagnose", self.diagnose)
+
+
 def distribution(
-    analysis: Analysis,
-    *,
-    engine: str = "auto",
-    vcov: str = "iid",
-    pooled: bool = False,
-    diagnose: bool = True,
-    draws: int = DRAWS,
-    tune: int = TUNE,
-    chains: int = CHAINS,
-    step: str | None = None,
-    random_seed: Seed = None,
-    n_jobs: int = 1,
-    **groups: bool,
+    analysis: Analysis, engine: str, treatment: Treatment, sampling: Sampling, **groups: bool
 ) -> DateDistribution:
     """`groups` are the sampler's `log_likelihood` and `posterior_predictive`."""
     check_choice("engine", engine, ("auto", "exact", "sampled"))
-    check_moments(vcov, pooled)
-    check_flag("diagnose", diagnose)
-    for what, value, least in (("draws", draws, 8), ("tune", tune, 0), ("chains", chains, 1)):
-        check_count(what, value, least)
-    rng, jobs, step = generator(random_seed), check_jobs(n_jobs), _step(analysis.spec, step)
+    sampling = replace(sampling, step=_step(analysis.spec, sampling.step))
     if engine != "sampled" and exact.integrable(analysis.surface):
         found = _integrated(analysis)
     elif engine == "exact":
@@ -60,16 +57,14 @@ def distribution(
             'all without priors on the parameters. Use engine="auto" to sample it.'
         )
     else:
-        found = _sampled(analysis, {"step": step, "draws": draws, "tune": tune, "chains": chains}, rng, jobs, groups)
-        found.settings["random_seed"] = int(random_seed) if is_integer(random_seed) else None  # type: ignore[arg-type]
-    found.settings.update(vcov=vcov, fiducial_breaks=__version__)
-    return _examined(analysis, found, vcov, pooled, diagnose) if vcov != "iid" or diagnose else found
+        found = _sampled(analysis, sampling, groups)
+    found.settings.update(vcov=treatment.vcov, fiducial_breaks=__version__)
+    return _examined(analysis, found, treatment) if treatment.vcov != "iid" or treatment.diagnose else found
 
 
 def _step(spec: Spec, step: str | None) -> str:
     if step is None:
         return "gibbs" if spec.family == "normal" else "metropolis"
-    check_choice("step", step, ("gibbs", "metropolis"))
     if step == "gibbs" and spec.family != "normal":
         raise InputError(f'The family {spec.family} has no conjugate blocks for step="gibbs". Use step="metropolis".')
     if step == "metropolis" and spec.n > 1:
@@ -93,12 +88,11 @@ def _integrated(analysis: Analysis) -> DateDistribution:
     return _result(analysis, "exact", marginals, functools.partial(_exact_params, spec, integral))
 
 
-def _sampled(
-    analysis: Analysis, options: dict[str, Any], rng: np.random.Generator, jobs: int, groups: dict[str, Any]
-) -> DateDistribution:
+def _sampled(analysis: Analysis, sampling: Sampling, groups: dict[str, Any]) -> DateDistribution:
     from fiducial_breaks._sampling.run import sample
 
-    drawn = sample(analysis.surface, **options, rng=rng, n_jobs=jobs, **groups)
+    drawn, seed = sample(analysis.surface, sampling, **groups), sampling.random_seed
+    settings = {name: getattr(sampling, name) for name in ("step", "draws", "tune", "chains")}
     return _result(
         analysis,
         "sampled",
@@ -106,14 +100,15 @@ def _sampled(
         functools.partial(_with_heavy_tails, analysis.spec, drawn.params),
         idata=drawn.idata,
         convergence=drawn.convergence,
-        settings=options | {"pymc": _version("pymc")},
+        settings=settings | {"pymc": _version("pymc"), "random_seed": int(seed) if is_integer(seed) else None},  # type: ignore[arg-type]
         warnings=tuple(drawn.doubts),
     )
 
 
-def _examined(analysis: Analysis, found: DateDistribution, vcov: str, pooled: bool, diagnose: bool) -> DateDistribution:
+def _examined(analysis: Analysis, found: DateDistribution, treatment: Treatment) -> DateDistribution:
     """The distribution made robust and checked, as asked, from the fit at its most probable dates."""
     surface, marginals, settings, doubts = analysis.surface, found._marginals, found.settings, list(found.warnings)
+    vcov, pooled = treatment.vcov, treatment.pooled
     dates = tuple(m.first + int(np.argmax(m.p)) for m in marginals.values())
     if len(dates) > 1 and not (analysis.spec.space.admits(dates) and surface.value(dates) > -np.inf):
         dates = analysis.optimum.dates
@@ -128,7 +123,7 @@ def _examined(analysis: Analysis, found: DateDistribution, vcov: str, pooled: bo
             "omega": {name: own.omega for name, own in robust.items()},
             "weighted": any(own.weighted for own in robust.values()),
         }
-    if diagnose:
+    if treatment.diagnose:
         estimate = surface.estimate(dates)
         doubts += analysis.doubts(estimate, vcov) + run_diagnostics(
             surface, estimate, vcov, [m.p for m in marginals.values()]
@@ -162,32 +157,12 @@ def _sets(
     analysis: Analysis,
     level: float,
     *,
-    vcov: str = "iid",
-    pooled: bool = False,
+    treatment: Treatment = Treatment(),
     equal_tailed: bool = False,
     engine: str = "auto",
-    draws: int = DRAWS,
-    tune: int = TUNE,
-    chains: int = CHAINS,
-    step: str | None = None,
-    diagnose: bool = True,
-    random_seed: Seed = None,
-    n_jobs: int = 1,
+    sampling: Sampling = Sampling(),
 ) -> DateSets:
-    found = distribution(
-        analysis,
-        engine=engine,
-        vcov=vcov,
-        pooled=pooled,
-        diagnose=diagnose,
-        draws=draws,
-        tune=tune,
-        chains=chains,
-        step=step,
-        random_seed=random_seed,
-        n_jobs=n_jobs,
-    )
-    return found.confidence_sets(level, equal_tailed=equal_tailed)
+    return distribution(analysis, engine, treatment, sampling).confidence_sets(level, equal_tailed=equal_tailed)
 
 
 METHOD = Method(_sets, "the model's likelihood; {errors}")

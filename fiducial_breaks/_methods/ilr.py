@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
+from fiducial_breaks._analysis.analysis import Analysis
+from fiducial_breaks._analysis.moments import check_moments, likelihood_sides
 from fiducial_breaks._asymptotics.laws import Side, likelihood_ratio_critical, likelihood_ratio_length
 from fiducial_breaks._asymptotics.sides import likelihood_side
 from fiducial_breaks._checks import check_level
 from fiducial_breaks._errors import InputError, Unavailable
-from fiducial_breaks._methods import obstacles
-from fiducial_breaks._methods.analysis import Analysis
-from fiducial_breaks._methods.base import Method
-from fiducial_breaks._methods.moments import check_moments, likelihood_sides
-from fiducial_breaks._methods.shapes import inverted_test
+from fiducial_breaks._methods.parts import obstacles
+from fiducial_breaks._methods.parts.base import Method
+from fiducial_breaks._methods.parts.forms import inverted_test
 from fiducial_breaks._results.sets import DateSet
 
 

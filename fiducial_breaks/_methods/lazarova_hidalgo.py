@@ -4,15 +4,15 @@ from __future__ import annotations
 
 import numpy as np
 
+from fiducial_breaks._analysis.analysis import Analysis
+from fiducial_breaks._analysis.leastsquares import LeastSquares
+from fiducial_breaks._analysis.resampling import Replication, replicate, replications_for, root_seed
 from fiducial_breaks._asymptotics.memory import MOST_MEMORY, MemoryFilter
-from fiducial_breaks._checks import Seed, is_integer
+from fiducial_breaks._checks import is_integer
 from fiducial_breaks._errors import InputError, Unavailable
-from fiducial_breaks._methods import obstacles
-from fiducial_breaks._methods.analysis import Analysis
-from fiducial_breaks._methods.base import Method
-from fiducial_breaks._methods.leastsquares import LeastSquares
-from fiducial_breaks._methods.resampling import replicate, replications_for, root_seed
-from fiducial_breaks._methods.shapes import percentile_interval
+from fiducial_breaks._methods.parts import obstacles
+from fiducial_breaks._methods.parts.base import Method
+from fiducial_breaks._methods.parts.forms import percentile_interval
 from fiducial_breaks._results.sets import DateSet
 from fiducial_breaks._spec.spec import Spec
 
@@ -22,9 +22,7 @@ def _sets(
     level: float,
     *,
     bandwidth: int | None = None,
-    replications: int | None = None,
-    random_seed: Seed = None,
-    n_jobs: int = 1,
+    repeat: Replication = Replication(),
 ) -> list[DateSet]:
     T, fit = analysis.spec.T, LeastSquares(analysis)
     m = int(T**0.65) if bandwidth is None else bandwidth
@@ -40,8 +38,10 @@ def _sets(
     def draw(rng: np.random.Generator) -> np.ndarray:
         return estimate.fitted + memory.colour(innovations[rng.integers(T, size=T)])[:, None]
 
-    count = replications_for((1 - level) / 2, replications, 999)
-    drawn = replicate(draw, lambda _, y: fit.with_response(y).dates[0], count, root_seed(random_seed), n_jobs)
+    count = replications_for((1 - level) / 2, repeat.replications, 999)
+    drawn = replicate(
+        draw, lambda _, y: fit.with_response(y).dates[0], count, root_seed(repeat.random_seed), repeat.n_jobs
+    )
     details = {"d": memory.d, "bandwidth": m, "cepstral_terms": memory.M, "replications": count}
     note = f"The errors' memory is d = {memory.d:.2f}, from {m} frequencies; the filter has {memory.M} cepstral terms."
     if memory.d > MOST_MEMORY - 1e-6:

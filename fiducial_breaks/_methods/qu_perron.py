@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from fiducial_breaks._methods import obstacles
-from fiducial_breaks._methods.analysis import Analysis
-from fiducial_breaks._methods.base import Method
-from fiducial_breaks._methods.moments import check_moments, likelihood_sides
-from fiducial_breaks._methods.shapes import argmax_interval
+from fiducial_breaks._analysis.analysis import Analysis
+from fiducial_breaks._analysis.moments import check_moments, likelihood_sides
+from fiducial_breaks._methods.parts import obstacles
+from fiducial_breaks._methods.parts.base import Method
+from fiducial_breaks._methods.parts.forms import argmax_interval
 from fiducial_breaks._results.sets import DateSet
 
 _UNDERCOVERS = (

@@ -5,10 +5,12 @@ from __future__ import annotations
 from collections.abc import Collection, Sequence
 from typing import Any
 
+from fiducial_breaks._analysis.analysis import Analysis
+from fiducial_breaks._analysis.resampling import Replication, root_seed
 from fiducial_breaks._asymptotics.longrun import VCOVS
-from fiducial_breaks._checks import check_choice, check_count, check_flag, check_jobs, check_level, generator
+from fiducial_breaks._checks import check_choice, check_flag, check_level
+from fiducial_breaks._diagnostics.table import diagnose
 from fiducial_breaks._errors import InputError, Unavailable, listing
-from fiducial_breaks._likelihood.simulate import simulation_doubts
 from fiducial_breaks._methods import (
     bai,
     bootstrap,
@@ -20,10 +22,7 @@ from fiducial_breaks._methods import (
     lazarova_hidalgo,
     qu_perron,
 )
-from fiducial_breaks._methods.analysis import Analysis
-from fiducial_breaks._methods.base import Method
-from fiducial_breaks._methods.diagnostics import diagnose
-from fiducial_breaks._methods.resampling import root_seed
+from fiducial_breaks._methods.parts.base import Method
 from fiducial_breaks._results.comparison import Comparison
 from fiducial_breaks._results.sets import DateSets
 
@@ -65,12 +64,12 @@ def run_method(analysis: Analysis, name: str, level: float, options: dict[str, A
     if reason := method.obstacle(spec):
         usable = [other for other, candidate in METHODS.items() if not candidate.obstacle(spec)]
         raise InputError(f"The method {name} does not apply to this model: {reason}. These do: {listing(usable, 20)}.")
-    found = method.run(analysis, level, **{option: options[option] for option in options if option in method.defaults})
+    found = method(analysis, level, options)
     if isinstance(found, DateSets):
         return found
     if not options.get("diagnose", True):
         return DateSets(analysis.subject, found)
-    doubts = analysis.doubts(analysis.estimate) + (simulation_doubts(spec) if name.startswith("bootstrap") else [])
+    doubts = analysis.doubts(analysis.estimate)
     doubts += diagnose(analysis.surface, analysis.estimate, _allowed(name, found[0].details))
     if not spec.measure.flat:
         doubts.append("Only the method fiducial uses the priors; the other methods' sets rest on the likelihood alone.")
@@ -90,11 +89,8 @@ def _allowed(name: str, details: dict[str, Any]) -> str:
 
 
 def check_options(who: str, options: dict[str, Any], known: Collection[str]) -> None:
-    generator(options.get("random_seed"))
+    Replication(options.get("replications"), options.get("random_seed"), options.get("n_jobs", 1))
     check_flag("diagnose", options.get("diagnose", True))
-    check_jobs(options.get("n_jobs", 1))
-    if options.get("replications") is not None:
-        check_count("replications", options["replications"], 1)
     for option in options:
         if option not in known and option not in _HARMLESS:
             raise InputError(f"{who} has no option {option}. Its options are: {listing(['level', *known], 30)}.")

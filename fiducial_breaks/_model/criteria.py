@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from fiducial_breaks._methods.analysis import Analysis
+from fiducial_breaks._analysis.analysis import Analysis
 
 CRITERIA = ("bic", "lwz", "kt")
 
@@ -17,7 +17,7 @@ def criteria(analysis: Analysis) -> dict[str, float]:
     T, D, deviance = spec.T, len(spec.space), -2 * estimate.loglik
     moments = spec.scaled * spec.n * (spec.n + 1) // 2
     others = moments + (analysis.surface.family.shaped and spec.shape is None)  # present without breaks too
-    count = len(analysis.surface.work.free) + D + moments * (len(spec.variance_regimes) - 1)
+    count = analysis.surface.free + D + moments * (len(spec.variance_regimes) - 1)
     shrunk = -spec.n * T * math.log(max(1 - count / (spec.n * T), 1e-12)) * spec.scaled
     edges = spec.space.edges(estimate.dates)
     lengths = sum(math.log(edges[p.stop] - edges[p.start]) for p in spec.coefficients)

@@ -7,7 +7,7 @@ from typing import TypeVar
 
 from fiducial_breaks._checks import check_count
 from fiducial_breaks._errors import InputError
-from fiducial_breaks._spec.formula import Regression
+from fiducial_breaks._spec.regression import Regression
 
 Candidate = TypeVar("Candidate")
 Builder = Callable[..., Regression]  # takes ar= and skip=

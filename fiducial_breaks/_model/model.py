@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import pandas as pd
 
+from fiducial_breaks._analysis.analysis import Analysis
 from fiducial_breaks._checks import Seed, generator
 from fiducial_breaks._effort import showing
 from fiducial_breaks._errors import listing, warn
-from fiducial_breaks._likelihood.simulate import Simulator, simulation_doubts
+from fiducial_breaks._likelihood.simulate import Simulator
 from fiducial_breaks._methods import fiducial
-from fiducial_breaks._methods.analysis import Analysis
-from fiducial_breaks._methods.fiducial import CHAINS, DRAWS, TUNE
+from fiducial_breaks._methods.fiducial import Treatment
 from fiducial_breaks._methods.table import compare, run_method
 from fiducial_breaks._model.robustness import both_families
 from fiducial_breaks._model.setup import Recipe, checked_analysis
@@ -24,6 +24,7 @@ from fiducial_breaks._results.distribution import DateDistribution
 from fiducial_breaks._results.fit import BreakFit
 from fiducial_breaks._results.robustness import Robustness
 from fiducial_breaks._results.sets import DateSets
+from fiducial_breaks._sampling.options import Sampling
 from fiducial_breaks._spec.keys import Breaks
 from fiducial_breaks._spec.priors import Priors
 from fiducial_breaks._spec.spec import Spec
@@ -40,9 +41,11 @@ class BreakModel:
     Parameters
     ----------
     formula
-        A formulaic formula, which may also use ``growth(x)`` (100 × periods a year × Δlog), ``diff(x)``, ``lag(x)``
-        and the term ``trend`` (1, 2, ... over the sample). Several responses, ``"dy + dc ~ lag(gap)"``, make a
-        system; for different regressors give a list of formulas, or separate them with ``;``.
+        A formulaic formula. It may also use ``lag(x, k=1)``, the value k periods earlier; ``diff(x, k=1)``, the change
+        over k periods; ``growth(x, periods_per_year)``, one period's change in logs at an annual rate, in per cent;
+        ``yoy(x)``, the change in logs over a year, in per cent; and the terms ``trend``, which is 1 in the sample's
+        first row and counts periods, and ``season``. Several responses, ``"dy + dc ~ lag(gap)"``, make a system; for
+        different regressors give a list of formulas, or separate them with ``;``.
     data
         A DataFrame whose index holds periods, timestamps or numbers; or a Series, a dict of arrays, an xarray
         Dataset or a polars frame. Results speak in those labels.
@@ -52,8 +55,8 @@ class BreakModel:
         a tuple of these, which then share their dates. In a system, ``"dy ~ intercept"`` confines a key to one
         equation. A bare key means one break, a bare number that many in the coefficients, and 0 none.
     ar
-        The number of lags of the response, or of every response in every equation. ``"bic"`` chooses it, by
-        fitting the model with its breaks on one common sample.
+        The number of lags of the response, or of every response in every equation; or a list of lags, such as
+        ``[1, 12]``. ``"bic"`` chooses the number, by fitting the model with its breaks on one common sample.
     family
         ``"normal"``, ``"student_t"``, or ``"poisson"`` with a log link.
     trim
@@ -61,8 +64,8 @@ class BreakModel:
     time
         The column that holds the dates, where the index does not.
     dropna
-        Drop rows with missing values, such as a market's closed days, allow gaps in the calendar, and take the rows
-        that are left as consecutive. Without it, only leading and trailing ones are cut.
+        Drop rows with missing values, and allow gaps in the calendar. Lags skip a market's closed days, but a row
+        whose lag falls in any other hole is dropped too. Without it, only leading and trailing rows are cut.
     max_ar
         The most lags that ``ar="bic"`` tries: by default 12 for monthly data and 4 otherwise.
     nu
@@ -86,8 +89,8 @@ class BreakModel:
         data: Any,
         breaks: Breaks,
         *,
-        ar: int | Literal["bic"] = 0,
-        family: Literal["normal", "student_t", "poisson"] = "normal",
+        ar: int | Sequence[int] | Literal["bic"] = 0,
+        family: str = "normal",
         trim: float = 0.15,
         time: str | None = None,
         dropna: bool = False,
@@ -122,9 +125,10 @@ class BreakModel:
         return self._spec.T
 
     @property
-    def ar(self) -> int:
-        """The number of lags, as given or chosen."""
-        return self._spec.regression.ar
+    def ar(self) -> int | list[int]:
+        """The number of lags, or their list, as given or chosen."""
+        ar = self._spec.regression.ar
+        return ar if isinstance(ar, int) else list(ar)
 
     def _summary(self) -> Summary:
         spec, supports = self._spec, map(self._spec.space.support, range(len(self.date_names)))
@@ -152,17 +156,15 @@ class BreakModel:
     def _fit(self, dates: Mapping[str, Any] | None) -> BreakFit:
         analysis = self._analysis if dates is None else self._analysis.at(read_dates(self._spec, dates))
         optimum, estimate = analysis.optimum, analysis.estimate
-        doubts = analysis.doubts(estimate)
-        if not self._spec.scaled and estimate.fitted.min() < 1e-8:
-            doubts.append("A rate is fitted as zero, so its log has no finite estimate. Use sample(), with the priors.")
+        doubts = analysis.doubts(estimate) + analysis.surface.family.boundary(estimate.fitted)
         return BreakFit(self._spec, analysis.subject, optimum, estimate, tuple(doubts))
 
     def sample(
         self,
-        draws: int = DRAWS,
+        draws: int = Sampling.draws,
         *,
-        tune: int = TUNE,
-        chains: int = CHAINS,
+        tune: int = Sampling.tune,
+        chains: int = Sampling.chains,
         vcov: Literal["iid", "hetero", "hac"] = "iid",
         pooled: bool = False,
         diagnose: bool = True,
@@ -198,22 +200,13 @@ class BreakModel:
         progress
             Show progress on standard error. By default only long runs do.
         """
+        treatment, sampling = (
+            Treatment(vcov, pooled, diagnose),
+            Sampling(draws, tune, chains, step, random_seed, n_jobs),
+        )
+        groups = {"log_likelihood": log_likelihood, "posterior_predictive": posterior_predictive}
         with showing(progress):
-            found = fiducial.distribution(
-                self._analysis,
-                engine="sampled",
-                vcov=vcov,
-                pooled=pooled,
-                diagnose=diagnose,
-                draws=draws,
-                tune=tune,
-                chains=chains,
-                step=step,
-                n_jobs=n_jobs,
-                random_seed=random_seed,
-                log_likelihood=log_likelihood,
-                posterior_predictive=posterior_predictive,
-            )
+            found = fiducial.distribution(self._analysis, "sampled", treatment, sampling, **groups)
         warn(*found.warnings)
         return found
 
@@ -224,9 +217,9 @@ class BreakModel:
         vcov: Literal["iid", "hetero", "hac"] = "iid",
         pooled: bool = False,
         diagnose: bool = True,
-        draws: int = DRAWS,
-        tune: int = TUNE,
-        chains: int = CHAINS,
+        draws: int = Sampling.draws,
+        tune: int = Sampling.tune,
+        chains: int = Sampling.chains,
         random_seed: Seed = None,
         n_jobs: int = 1,
         progress: bool | None = None,
@@ -237,19 +230,9 @@ class BreakModel:
         everything changes; counts where only the intercept breaks. The result's ``engine`` says which was done, and
         `engine` can insist on one. The other options are those of `sample`.
         """
+        options = Treatment(vcov, pooled, diagnose), Sampling(draws, tune, chains, None, random_seed, n_jobs)
         with showing(progress):
-            found = fiducial.distribution(
-                self._analysis,
-                engine=engine,
-                vcov=vcov,
-                pooled=pooled,
-                diagnose=diagnose,
-                draws=draws,
-                tune=tune,
-                chains=chains,
-                random_seed=random_seed,
-                n_jobs=n_jobs,
-            )
+            found = fiducial.distribution(self._analysis, engine, *options)
         warn(*found.warnings)
         return found
 
@@ -281,16 +264,16 @@ class BreakModel:
         self,
         level: float = 0.95,
         *,
-        draws: int = DRAWS,
-        tune: int = TUNE,
-        chains: int = CHAINS,
+        draws: int = Sampling.draws,
+        tune: int = Sampling.tune,
+        chains: int = Sampling.chains,
         random_seed: Seed = None,
         n_jobs: int = 1,
         progress: bool | None = None,
     ) -> Robustness:
         """The fiducial sets under normal and under Student-t errors, and whether the conclusion changes."""
         with showing(progress):
-            found = both_families(self._spec, level, random_seed, draws=draws, tune=tune, chains=chains, n_jobs=n_jobs)
+            found = both_families(self._spec, level, Sampling(draws, tune, chains, None, random_seed, n_jobs))
         warn(*found.student_t.warnings)
         return found
 
@@ -314,12 +297,11 @@ class BreakModel:
     ) -> pd.DataFrame:
         """Draw a sample of the responses from the fitted model, or from given `dates` and `params`.
 
-        `params` names any of the fit's parameters, and the others keep their estimates. Lags of the responses are
-        rebuilt recursively from the observed starting values; other regressors stay fixed. `with_response` makes a
-        model of the result.
+        `params` names any of the fit's parameters, and the others keep their estimates. Regressors that depend on
+        past responses, however they are written, are rebuilt recursively from the observed starting values; the others
+        stay fixed. `with_response` makes a model of the result.
         """
         spec, parameters = self._spec, read_parameters(self._fit(dates), {} if params is None else params)
-        warn(*simulation_doubts(spec))
         y = Simulator(spec, parameters).draw(generator(random_seed))
         return pd.DataFrame(y, index=spec.calendar.labels, columns=list(spec.regression.responses))
 

@@ -3,20 +3,19 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
-from fiducial_breaks._checks import Seed, check_level, generator
+from fiducial_breaks._checks import check_level
 from fiducial_breaks._errors import InputError
-from fiducial_breaks._methods.fiducial import distribution
+from fiducial_breaks._methods.fiducial import Treatment, distribution
 from fiducial_breaks._model.setup import checked_analysis
 from fiducial_breaks._results.robustness import Robustness
+from fiducial_breaks._sampling.options import Sampling
 from fiducial_breaks._spec.spec import Spec
 
 
-def both_families(spec: Spec, level: float, random_seed: Seed, **sampling: Any) -> Robustness:
-    rng = generator(random_seed)
+def both_families(spec: Spec, level: float, sampling: Sampling) -> Robustness:
     check_level(level)
     if spec.n > 1 or spec.family not in ("normal", "student_t") or not spec.keys:
         raise InputError("robustness() needs one equation with normal or Student-t errors and at least one break.")
@@ -24,7 +23,7 @@ def both_families(spec: Spec, level: float, random_seed: Seed, **sampling: Any) 
         replace(spec, family="normal", shape=None, priors=replace(spec.priors, nu=None)),
         replace(spec, family="student_t"),
     )
-    normal, student_t = (distribution(checked_analysis(twin), random_seed=rng, **sampling) for twin in twins)
+    normal, student_t = (distribution(checked_analysis(twin), "auto", Treatment(), sampling) for twin in twins)
     if spec.shape:
         return Robustness(normal, student_t, spec.shape, f"{spec.shape:g} degrees of freedom, fixed", level)
     nu = np.asarray(student_t.idata["posterior"]["nu"])

@@ -2,27 +2,26 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
 
+from fiducial_breaks._analysis.analysis import Analysis
 from fiducial_breaks._checks import check_choice, is_integer, is_number
 from fiducial_breaks._errors import InputError, unknown
 from fiducial_breaks._likelihood.families import FAMILIES
 from fiducial_breaks._likelihood.identification import check_regimes, unidentified_dates
 from fiducial_breaks._likelihood.surface import Surface
-from fiducial_breaks._methods.analysis import Analysis
 from fiducial_breaks._model.criteria import criteria
 from fiducial_breaks._model.lags import lag_candidates
-from fiducial_breaks._spec.formula import Regression, build_regression
+from fiducial_breaks._spec.formula.design import Table
 from fiducial_breaks._spec.keys import Breaks, parse_breaks
 from fiducial_breaks._spec.priors import Priors
+from fiducial_breaks._spec.regression import Order, Regression, build_regression
 from fiducial_breaks._spec.spec import Spec, check_changes, check_sizes, shortest_regime
-
-# The options that do not refer to regimes.
-MODEL_OPTIONS = ("ar", "max_ar", "family", "trim", "time", "nu", "exposure", "dropna")
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,25 +49,50 @@ class Recipe:
                 raise unknown("option", name, MODEL_OPTIONS)
         return cls(formula, data, **options)
 
-    def regression(self, ar: int, skip: int = 0) -> Regression:
-        if not is_integer(ar) or ar < 0:
-            raise InputError(f'ar must be a whole number of lags, or "bic" to choose it, not {ar!r}.')
-        return build_regression(
-            self.formula, self.data, ar=ar, time=self.time, exposure=self.exposure, dropna=self.dropna, skip=skip
-        )
+    @functools.cached_property
+    def table(self) -> Table:
+        extras = {role: getattr(self, role) for own in FAMILIES.values() for role in own.columns}
+        for role, name in extras.items():
+            if not isinstance(name, str | None):
+                raise InputError(f"{role} must be the name of a column of the data.")
+        given = {role: name for role, name in extras.items() if name is not None}
+        return Table.of(self.formula, self.data, self.time, given, self.dropna)
+
+    @property
+    def chooses_lags(self) -> bool:
+        return isinstance(self.ar, str) and self.ar == "bic"
+
+    def regression(self, ar: Any, skip: int = 0) -> Regression:
+        order = _order(ar)
+        return build_regression(self.table, order, skip)
 
     def spec(self, regression: Regression, breaks: Breaks) -> Spec:
         return _make_spec(self, regression, breaks)
 
     def analysis(self, breaks: Breaks) -> Analysis:
         """The checked model, with its lags chosen if they are to be."""
-        if not (isinstance(self.ar, str) and self.ar == "bic"):
+        if not self.chooses_lags:
             return checked_analysis(self.spec(self.regression(self.ar), breaks))
         plain = replace(self, priors=None, restrictions=None)
         fits, tried = lag_candidates(self.regression, self.max_ar, lambda r: checked_analysis(plain.spec(r, breaks)))
         ar = min(fits, key=lambda ar: criteria(fits[ar])["bic"])
         regression = replace(self.regression(ar), lag_choice=f"chosen by BIC among {tried}")
         return checked_analysis(self.spec(regression, breaks))
+
+
+OPTIONS = tuple(field.name for field in fields(Recipe))[2:]
+MODEL_OPTIONS = tuple(name for name in OPTIONS if name not in ("restrictions", "priors"))  # those need no regimes
+
+
+def _order(ar: Any) -> Order:
+    if is_integer(ar) and ar >= 0:
+        return int(ar)
+    lags: list[Any] = list(ar) if isinstance(ar, list | tuple | range | set) or np.ndim(ar) == 1 else [None]
+    if not all(is_integer(lag) and lag > 0 for lag in lags) or len(set(lags)) < len(lags):
+        raise InputError(
+            f'ar must be a whole number of lags, a list of different lags such as [1, 12], or "bic", not {ar!r}.'
+        )
+    return tuple(sorted(map(int, lags)))
 
 
 def _make_spec(recipe: Recipe, regression: Regression, breaks: Breaks) -> Spec:
@@ -85,7 +109,12 @@ def _make_spec(recipe: Recipe, regression: Regression, breaks: Breaks) -> Spec:
         'max_ar is for ar="bic"': recipe.max_ar is not None and not isinstance(recipe.ar, str),
         "nu is both fixed and given a prior": nu is not None and priors.nu is not None,
         f"The family {family} has no sigma to put a prior on": not kind.scaled and priors.sigma is not None,
-        'exposure is for family="poisson"': kind.scaled and regression.exposure is not None,
+        **{
+            f'{role} is for family="{name}"': role not in kind.columns
+            for name, other in FAMILIES.items()
+            for role in other.columns
+            if role in regression.extras
+        },
         'A system of several responses needs family="normal"': family != "normal" and len(regression.responses) > 1,
     }
     for cause, holds in misplaced.items():
@@ -94,7 +123,8 @@ def _make_spec(recipe: Recipe, regression: Regression, breaks: Breaks) -> Spec:
     if not kind.scaled and not regression.regressors:
         raise InputError('The model has no parameters. Give it an intercept, as in "y ~ 1".')
     keys, h = parse_breaks(breaks, regression, kind.scaled), shortest_regime(recipe.trim, len(regression.y))
-    return Spec(regression, keys, h, family, kind.scaled, nu, priors, recipe.restrictions)
+    check_sizes(spec := Spec(regression, keys, h, family, kind.scaled, nu))
+    return spec.assuming(priors, recipe.restrictions)
 
 
 def checked_analysis(spec: Spec) -> Analysis:
@@ -103,20 +133,15 @@ def checked_analysis(spec: Spec) -> Analysis:
     check_sizes(spec)
     check_changes(spec)
     for name, y in zip(regression.responses, regression.y.T, strict=True):
-        if np.ptp(y) <= 1e-12 * np.abs(y).max() and (regression.exposure is None or not y.any()):
+        if np.ptp(y) <= 1e-12 * np.abs(y).max() and (not regression.extras or not y.any()):
             raise InputError(
                 f"The series {name} is constant, at {y[0]:g}, so there is no change to date. Check the column."
             )
-    if regression.exposure is not None and (regression.exposure <= 0).any():
-        where = spec.calendar.rows_text(np.flatnonzero(regression.exposure <= 0))
-        raise InputError(
-            f"The exposure must be positive, but is not at {where}. Give the exposure itself, not its log."
-        )
     FAMILIES[spec.family].check(spec)
-    surface = Surface(spec)
+    surface = Surface.of(spec)
     check_regimes(surface)
     barred, notices = unidentified_dates(surface)
-    surface = Surface(replace(spec, barred=barred)) if barred else surface
+    surface = Surface.of(replace(spec, barred=barred)) if barred else surface
     if spec.measure.log_weights:
         surface.with_measure().allowed(spec.space.at([0.5] * len(spec.space)))
     return Analysis(surface, (*regression.notices, *notices))

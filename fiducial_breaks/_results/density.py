@@ -2,11 +2,37 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy.linalg import hadamard
 
 _TIE = 1e-9  # probabilities this close, relatively, differ by rounding alone
 _BATCHES = 32
+
+
+class Marginal(NamedTuple):
+    """One date's probabilities, over consecutive dates from `first` on."""
+
+    first: int
+    p: np.ndarray
+    batches: np.ndarray | None = None  # (chain, batch, date): the same from each stretch of each chain, if sampled
+    logs: np.ndarray | None = None  # log p plus a constant, which does not underflow, if exact
+
+    @classmethod
+    def of_batches(cls, batches: np.ndarray, support: range, draws: int) -> Marginal:
+        p = np.average(batches.mean(axis=0), axis=0, weights=batch_lengths(len(batches), draws))
+        return cls(support.start, p / p.sum(), batches)
+
+    @classmethod
+    def of_draws(cls, draws: np.ndarray, support: range) -> Marginal:
+        """From the frequencies of draws (chain, draw)."""
+        cuts = np.cumsum(batch_lengths(*draws.shape))[:-1]
+        batches = [
+            [np.bincount(batch, minlength=len(support)) / len(batch) for batch in np.split(chain, cuts)]
+            for chain in draws - support.start
+        ]
+        return cls.of_batches(np.array(batches), support, draws.shape[1])
 
 
 def highest_density(p: np.ndarray, level: float) -> np.ndarray:

@@ -15,7 +15,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from fiducial_breaks._spec.calendar import label_text
+from fiducial_breaks._spec.time.labels import label_text
 
 Block: TypeAlias = "str | pd.DataFrame"  # a paragraph or a table
 
@@ -102,16 +102,17 @@ def _latex(table: pd.DataFrame) -> str:
     )
 
 
-def plain(value: Any) -> Any:
+def plain(value: Any, timed: bool = False) -> Any:
     """A value in the types that JSON has. Dates become text, and what is not finite becomes null."""
     if isinstance(value, pd.DataFrame):
         return plain(
-            value.to_dict("records" if isinstance(value.index, pd.RangeIndex) and not value.index.name else "index")
+            value.to_dict("records" if isinstance(value.index, pd.RangeIndex) and not value.index.name else "index"),
+            timed,
         )
     if isinstance(value, Mapping | pd.Series):
-        return {label_text(key): plain(item) for key, item in value.items()}
+        return {label_text(key, timed): plain(item, timed) for key, item in value.items()}
     if isinstance(value, list | tuple | np.ndarray | pd.Index):
-        return [plain(item) for item in value]
+        return [plain(item, timed) for item in value]
     if isinstance(value, bool | np.bool_):
         return bool(value)
     if isinstance(value, numbers.Integral):
@@ -120,7 +121,7 @@ def plain(value: Any) -> Any:
         return float(value) if math.isfinite(value) else None
     if value is None or value is pd.NaT or value is pd.NA:
         return None
-    return label_text(value) if isinstance(value, pd.Period | datetime.date) else str(value)
+    return label_text(value, timed) if isinstance(value, pd.Period | datetime.date) else str(value)
 
 
 def to_csv(table: pd.DataFrame) -> str:
@@ -132,8 +133,8 @@ def to_csv(table: pd.DataFrame) -> str:
     return table.astype(object).map(inert).rename(columns=inert).to_csv(index=False, lineterminator="\n")
 
 
-def to_json(record: Mapping[str, Any]) -> str:
-    return json.dumps(plain(record), indent=2)
+def to_json(record: Mapping[str, Any], timed: bool = False) -> str:
+    return json.dumps(plain(record, timed), indent=2)
 
 
 class Summary(str):
@@ -182,7 +183,8 @@ class Result:
 
     def to_json(self) -> str:
         """The result as JSON text. Dates are text, and numbers that are not finite are null."""
-        return to_json(self._record())
+        subject = getattr(self, "_subject", None)
+        return to_json(self._record(), subject is not None and subject.calendar.timed)
 
     def __repr__(self) -> str:
         return str(self.summary())

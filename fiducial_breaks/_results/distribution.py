@@ -6,7 +6,7 @@ import functools
 import os
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -14,36 +14,13 @@ import pandas as pd
 from fiducial_breaks._checks import check_level
 from fiducial_breaks._errors import InputError, plural, unknown
 from fiducial_breaks._results import density
+from fiducial_breaks._results.density import Marginal
 from fiducial_breaks._results.display import Block, Result, Summary, warning_blocks
 from fiducial_breaks._results.sets import Curve, DateSet, DateSets
 from fiducial_breaks._results.tables import CONVENTION, Subject
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-
-class Marginal(NamedTuple):
-    """One date's probabilities, over consecutive dates from `first` on."""
-
-    first: int
-    p: np.ndarray
-    batches: np.ndarray | None = None  # (chain, batch, date): the same from each stretch of each chain, if sampled
-    logs: np.ndarray | None = None  # log p plus a constant, which does not underflow, if exact
-
-    @classmethod
-    def of_batches(cls, batches: np.ndarray, support: range, draws: int) -> Marginal:
-        p = np.average(batches.mean(axis=0), axis=0, weights=density.batch_lengths(len(batches), draws))
-        return cls(support.start, p / p.sum(), batches)
-
-    @classmethod
-    def of_draws(cls, draws: np.ndarray, support: range) -> Marginal:
-        """From the frequencies of draws (chain, draw)."""
-        cuts = np.cumsum(density.batch_lengths(*draws.shape))[:-1]
-        batches = [
-            [np.bincount(batch, minlength=len(support)) / len(batch) for batch in np.split(chain, cuts)]
-            for chain in draws - support.start
-        ]
-        return cls.of_batches(np.array(batches), support, draws.shape[1])
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -187,6 +164,7 @@ class DateDistribution(Result):
         table = sets._table().rename(columns={"estimate": "mode"})
         if sets:
             table.insert(2, "median", pd.Series(self.median))
+            table = self._subject.written(table, "median")
             table["probability"] = [s.details["probability"] for s in sets.values()]
         return table
 

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from fiducial_breaks._likelihood.dynamics import long_run
-from fiducial_breaks._likelihood.optimum import GIVEN, Optimum
+from fiducial_breaks._likelihood.long_run import long_run
+from fiducial_breaks._likelihood.searches.optimum import GIVEN, Optimum
 from fiducial_breaks._likelihood.simulate import coefficient_paths, variance_regime
 from fiducial_breaks._likelihood.surface import Estimate
 from fiducial_breaks._results.display import Block, Result, warning_blocks
@@ -115,7 +115,7 @@ class BreakFit(Result):
         bounds = np.unique([0, *e.dates, spec.T])
         starts, labels = bounds[:-1], spec.calendar.labels
         columns = {"first": labels[starts], "last": labels[bounds[1:] - 1], "nobs": np.diff(bounds)}
-        paths = coefficient_paths(spec, e)[0][starts]
+        paths = coefficient_paths(spec, e)[starts]
         sigma = np.sqrt(np.diagonal(e.cov, axis1=1, axis2=2))[variance_regime(spec, e.dates)[starts]]
         parts = [
             pd.DataFrame(columns),
@@ -144,9 +144,9 @@ class BreakFit(Result):
         return [
             self._subject.description,
             f"{lead} {CONVENTION if self.dates else ''}",
-            dates,
+            self._subject.written(dates, "date", "new regime from"),
             self._parameters,
-            regimes,
+            self._subject.written(regimes, "first", "last"),
             "A regime whose persistence is 1 or more has no long run." * bool(unstable),
             self._shape_note(),
             *warning_blocks(self.warnings),

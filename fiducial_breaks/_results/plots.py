@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 import matplotlib.dates as mdates
 import matplotlib.pyplot as plt
@@ -16,13 +16,32 @@ from matplotlib.ticker import MaxNLocator
 from fiducial_breaks._errors import InputError
 from fiducial_breaks._results.display import percent, printable
 from fiducial_breaks._results.tables import Subject
-from fiducial_breaks._spec.calendar import Calendar, runs
-
-if TYPE_CHECKING:
-    from fiducial_breaks._results.sets import DateSet
+from fiducial_breaks._spec.time.calendar import Calendar
+from fiducial_breaks._spec.time.labels import runs
 
 INK, ACCENT, MUTED, SHADE = "#222222", "#1f4e79", "#b4b4b4", "#dfe7f0"
 STYLES = ("-", "--", ":", "-.")
+
+
+class Drawable(Protocol):
+    """What the plots need of a `DateSet`."""
+
+    @property
+    def name(self) -> str: ...
+    @property
+    def method(self) -> str: ...
+    @property
+    def level(self) -> float: ...
+    @property
+    def _subject(self) -> Subject: ...
+    @property
+    def _members(self) -> np.ndarray: ...
+    @property
+    def _estimate(self) -> int: ...
+    @property
+    def _curve(self) -> Any: ...
+    def __len__(self) -> int: ...
+    def _text(self, most: int) -> str: ...
 
 
 def literal(text: str) -> str:
@@ -91,11 +110,11 @@ class TimeAxis:
             ax.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
         ax.set_xlim(self.edges[0], self.edges[-1])
 
-    def pieces(self, s: DateSet) -> list[tuple[float, float]]:
+    def pieces(self, s: Drawable) -> list[tuple[float, float]]:
         """The left end and the width of each piece of a set."""
         return [(self.edges[a], self.edges[b + 1] - self.edges[a]) for a, b in runs(s._members - 1)]
 
-    def shade(self, ax: Axes, s: DateSet) -> None:
+    def shade(self, ax: Axes, s: Drawable) -> None:
         ax.broken_barh(self.pieces(s), (0, 1), transform=ax.get_xaxis_transform(), color=SHADE, linewidth=0, zorder=0)
 
 
@@ -116,7 +135,7 @@ def draw_series(ax: Axes, subject: Subject, time: TimeAxis, colour: str = INK) -
     time.apply(ax)
 
 
-def _draw_curve(ax: Axes, s: DateSet, time: TimeAxis, chains: Sequence[np.ndarray] = ()) -> None:
+def _draw_curve(ax: Axes, s: Drawable, time: TimeAxis, chains: Sequence[np.ndarray] = ()) -> None:
     columns, start = s._curve.columns, s._curve.first - 1
     if "probability" in columns:
         p = columns["probability"]
@@ -142,7 +161,7 @@ def _draw_curve(ax: Axes, s: DateSet, time: TimeAxis, chains: Sequence[np.ndarra
     ax.set_title(literal(f"{s.name}: {percent(s.level)} {s.method} set {s._text(3)}"), loc="left", fontsize="medium")
 
 
-def plot_curve(s: DateSet, ax: Axes | None) -> Axes:
+def plot_curve(s: Drawable, ax: Axes | None) -> Axes:
     ax, time = axes(ax, 2.8), TimeAxis(s._subject.calendar)
     _draw_curve(ax, s, time)
     time.apply(ax)
@@ -150,7 +169,7 @@ def plot_curve(s: DateSet, ax: Axes | None) -> Axes:
 
 
 def plot_sets(
-    subject: Subject, sets: Sequence[DateSet], ax: Axes | None, chains: Mapping[str, Any] | None = None
+    subject: Subject, sets: Sequence[Drawable], ax: Axes | None, chains: Mapping[str, Any] | None = None
 ) -> Axes:
     shown, time = bool(subject.responses) or not sets, TimeAxis(subject.calendar)
     stack = panels(ax, [2.6] * shown + [1.5] * len(sets))
@@ -183,7 +202,7 @@ def plot_fit(subject: Subject, fitted: np.ndarray, dates: Mapping[str, int], ax:
     return ax
 
 
-def plot_stacked(subject: Subject, stacks: Mapping[str, Mapping[str, DateSet]], ax: Axes | None) -> Axes:
+def plot_stacked(subject: Subject, stacks: Mapping[str, Mapping[str, Drawable]], ax: Axes | None) -> Axes:
     """For each date, one bar per rival set, as in Figure 9 of Eo and Morley (2008)."""
     stack = panels(ax, [2.4, *(0.5 + 0.26 * len(sets) for sets in stacks.values())])
     time = TimeAxis(subject.calendar)

@@ -19,7 +19,6 @@ from fiducial_breaks._results.fit import BreakFit
 from fiducial_breaks._results.plots import save_plot
 from fiducial_breaks._results.sets import DateSet, DateSets
 from fiducial_breaks._results.tables import CONVENTION
-from fiducial_breaks._spec.calendar import label_text
 from fiducial_breaks._version import __version__
 
 _STYLE = """
@@ -84,7 +83,7 @@ def page(
 
 def _clause(s: DateSet) -> str:
     return (
-        f"for the break in {s.name}, the old regime is estimated to have ended in {label_text(s.estimate)}, and the "
+        f"for the break in {s.name}, the old regime is estimated to have ended in {s._row()['estimate']}, and the "
         f"{percent(s.level)} {s.method} set is {s._text()}"
     )
 

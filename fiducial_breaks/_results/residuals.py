@@ -13,7 +13,9 @@ def residual_table(surface: Surface, estimate: Estimate) -> pd.DataFrame:
     """By response, a few moments of the residuals over the standard deviation that the model gives them."""
     spec, rows = surface.spec, []
     variances = (
-        np.einsum("tii->ti", estimate.cov[variance_regime(spec, estimate.dates)]) if spec.scaled else estimate.fitted
+        np.einsum("tii->ti", estimate.cov[variance_regime(spec, estimate.dates)])
+        if spec.scaled
+        else surface.family.variance(estimate.fitted)
     )
     for e in (estimate.residuals / np.sqrt(np.maximum(variances, 1e-300))).T:
         z = (e - e.mean()) / (e.std() or 1.0)

@@ -37,7 +37,7 @@ class Robustness(Result):
         self, normal: DateDistribution, student_t: DateDistribution, nu: float, nu_text: str, level: float
     ) -> None:
         self.normal, self.student_t, self.nu, self._nu_text = normal, student_t, nu, nu_text
-        self._level = level
+        self._level, self._subject = level, normal._subject
         self._sets = {"normal": normal.confidence_sets(level), "student_t": student_t.confidence_sets(level)}
         self.changed = {name: self._differs(name) for name in normal.probabilities}
 

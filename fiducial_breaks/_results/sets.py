@@ -12,7 +12,7 @@ import pandas as pd
 from fiducial_breaks._errors import listing
 from fiducial_breaks._results.display import Block, Result, percent, warning_blocks
 from fiducial_breaks._results.tables import CONVENTION, Subject
-from fiducial_breaks._spec.calendar import runs
+from fiducial_breaks._spec.time.labels import runs
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -116,10 +116,10 @@ class DateSet(Result):
         return listing(pieces, most) or "empty"
 
     def _row(self, most: int = 6) -> dict[str, Any]:
-        labels = self._subject.calendar.labels
-        following = labels[self._estimate] if self._estimate < len(labels) else None
+        calendar = self._subject.calendar
+        following = calendar.text(self._estimate) if self._estimate < len(calendar) else None
         return {
-            "estimate": self.estimate,
+            "estimate": calendar.text(self._estimate - 1),
             "new regime from": following,
             f"{percent(self.level)} set": self._text(most),
             "length": len(self),

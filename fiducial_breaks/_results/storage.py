@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
+import contextlib
 import json
 import os
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -14,17 +14,18 @@ import xarray as xr
 
 from fiducial_breaks._errors import InputError
 from fiducial_breaks._io.atomic import replacing
+from fiducial_breaks._results.density import Marginal
 from fiducial_breaks._results.display import plain
-from fiducial_breaks._results.distribution import DateDistribution, Marginal
 from fiducial_breaks._results.tables import Subject
-from fiducial_breaks._spec.calendar import Calendar
+from fiducial_breaks._spec.time.calendar import Calendar
 
 FORMAT, VERSION = "fiducial-breaks distribution", 1
 
 _ARRAYS = {"p": ("date",), "batches": ("chain", "batch", "date"), "logs": ("date",)}
 
 
-def write(found: DateDistribution, path: str | os.PathLike[str]) -> None:
+def write(found: Any, path: str | os.PathLike[str]) -> None:
+    """Save a `DateDistribution`. The file takes its place only once it has been read back."""
     subject, calendar = found._subject, found._subject.calendar
     record = {name: getattr(found, name) for name in ("engine", "kind", "settings", "warnings")} | {
         "description": subject.description,
@@ -54,10 +55,16 @@ def write(found: DateDistribution, path: str | os.PathLike[str]) -> None:
     }
     with replacing(path) as partial:
         xr.DataTree.from_dict(groups).to_netcdf(partial, engine="h5netcdf", encoding=encoding)
+        try:
+            read(partial)
+        except InputError as error:
+            raise InputError(
+                f"This result cannot be saved so that it opens again: {error.__context__ or error}"
+            ) from None
 
 
-def read(path: str | os.PathLike[str]) -> tuple[DateDistribution, dict[str, xr.Dataset] | None]:
-    """The distribution without its draws, and their groups if it has any."""
+def read(path: str | os.PathLike[str]) -> tuple[dict[str, Any], dict[str, xr.Dataset] | None]:
+    """The fields of a `DateDistribution` other than its draws, and their groups if it has any."""
     if not isinstance(path, str | os.PathLike) or not (file := Path(path).expanduser()).is_file():
         raise InputError(f"There is no file {path}. Give the path that was passed to save().")
     try:
@@ -79,10 +86,12 @@ def read(path: str | os.PathLike[str]) -> tuple[DateDistribution, dict[str, xr.D
         ) from None
 
 
-def _decode_tree(tree: xr.DataTree) -> tuple[DateDistribution, dict[str, xr.Dataset] | None]:
+def _decode_tree(tree: xr.DataTree) -> tuple[dict[str, Any], dict[str, xr.Dataset] | None]:
     record, series = json.loads(tree.attrs["record"]), tree["series"]
     axis = record["calendar"]
-    calendar = Calendar(pd.Index(_decode(series["label"]), name=axis["name"]), axis["per_year"], axis["months"])
+    name = tuple(axis["name"]) if isinstance(axis["name"], list) else axis["name"]
+    labels = pd.Index(_decode(series["label"]), name=name)
+    calendar = Calendar(labels, axis["per_year"], axis["months"])
     subject = Subject(record["description"], calendar, tuple(record["responses"]), series["y"].to_numpy())
     marginals = {
         date["name"]: Marginal(date["first"], **{k: v.to_numpy() for k, v in tree[f"dates/{i}"].data_vars.items()})
@@ -98,8 +107,14 @@ def _decode_tree(tree: xr.DataTree) -> tuple[DateDistribution, dict[str, xr.Data
     settings = record["settings"]
     if "omega" in settings:
         settings["omega"] = {name: tuple(pair) for name, pair in settings["omega"].items()}
-    found = DateDistribution(record["engine"], record["kind"], subject, marginals, tables["params"].copy)
-    found = replace(found, convergence=tables.get("convergence"), settings=settings, warnings=tuple(record["warnings"]))
+    found = {name: record[name] for name in ("engine", "kind")} | {
+        "_subject": subject,
+        "_marginals": marginals,
+        "_params": tables["params"].copy,
+        "convergence": tables.get("convergence"),
+        "settings": settings,
+        "warnings": tuple(record["warnings"]),
+    }
     if "draws" not in record:
         return found, None
     return found, {
@@ -114,14 +129,21 @@ def _encode(dims: Any, values: Any) -> xr.Variable:
     flat = pd.Index(values if isinstance(values, pd.Index) else list(np.ravel(values)), tupleize_cols=False)
     if not isinstance(flat, pd.PeriodIndex | pd.DatetimeIndex):
         return xr.Variable(dims, np.array([str(value) for value in flat], dtype=str).reshape(values.shape))
-    try:
-        pd.api.types.pandas_dtype(str(flat.dtype))
-    except TypeError:
-        raise InputError(
-            f"Cannot save dates of the type {flat.dtype}. Give their time zone by name, as in "
-            'data.tz_convert("Europe/Berlin").'
-        ) from None
+    if getattr(flat, "tz", None) is not None:
+        flat = flat.tz_convert(_zone_name(flat))
     return xr.Variable(dims, flat.asi8.reshape(values.shape), {"pandas_dtype": str(flat.dtype)})
+
+
+def _zone_name(times: pd.DatetimeIndex) -> str:
+    """A name that pandas reads back as a zone with the same clock."""
+    offset, file = times[0].strftime("%z"), str(getattr(times.tz, "_filename", "")).rpartition("zoneinfo/")[2]
+    for name in (str(times.tz), file, f"UTC{offset[:3]}:{offset[3:]}"):
+        with contextlib.suppress(KeyError, ValueError, TypeError, IndexError, OSError):
+            if times.tz_convert(name).tz_localize(None).equals(times.tz_localize(None)):
+                return name
+    raise InputError(
+        f'Cannot save dates in the zone {times.tz}. Give it by name, as in data.tz_convert("Europe/Berlin").'
+    )
 
 
 def _decode(variable: Any) -> Any:

@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
+import functools
 import itertools
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from fiducial_breaks._errors import listing, plural
 from fiducial_breaks._likelihood.families import FAMILIES
-from fiducial_breaks._spec.calendar import Calendar
 from fiducial_breaks._spec.priors import SHAPE_PRIOR
 from fiducial_breaks._spec.spec import Spec
+from fiducial_breaks._spec.time.calendar import Calendar
+from fiducial_breaks._spec.time.labels import label_text
 
 CONVENTION = "A break date is the last observation of the old regime."
 
@@ -30,20 +33,29 @@ class Subject:
         description = "\n".join([describe(spec), *(f"Note: {notice}" for notice in notices)])
         return cls(description, spec.calendar, spec.regression.responses, spec.regression.y)
 
+    def written(self, table: pd.DataFrame, *columns: str) -> pd.DataFrame:
+        """The table with the labels in these columns as text that reads back."""
+        text = functools.partial(label_text, timed=self.calendar.timed)
+        return table.assign(**{name: table[name].map(text) for name in columns if name in table})
+
 
 def describe(spec: Spec) -> str:
     """Everything that a model assumes."""
     regression, family = spec.regression, FAMILIES[spec.family]
     errors = family.title + (f" with {spec.shape:g} degrees of freedom" if spec.shape else "")
     how = f" ({regression.lag_choice})" * bool(regression.lag_choice)
-    lags = [plural(regression.ar, "lag") + how] * bool(regression.ar or how)
-    exposure = ["an exposure"] * (regression.exposure is not None)
+    order = plural(regression.ar, "lag") if isinstance(regression.ar, int) else f"lags {list(regression.ar)}"
+    lags, extras = [order + how] * bool(regression.ar or how), [f"an {role}" for role in regression.extras]
     breaks = "; ".join(f"{key.count} in {key.name}" for key in spec.keys)
     lines = [
-        f"Model: {', '.join([regression.formula, *lags, errors, *exposure])}",
+        f"Model: {', '.join([regression.formula, *lags, errors, *extras])}",
         f"Sample: {spec.calendar.range_text(0, spec.T - 1)}, {plural(spec.T, 'observation')}",
         f"Breaks: {breaks}; regimes of at least {plural(spec.h, 'observation')}" if breaks else "Breaks: none",
     ]
+    design = regression.traits.design
+    if design and design.trend is not None and not spec.calendar.regular:
+        unit = f"{spec.calendar.unit:.4g}" + " days" * (spec.calendar.labels.dtype.kind not in "iuf")
+        lines.append(f"The dates are uneven, so trend counts time in their mean step of {unit}")
     if spec.restricted:
         lines.append(f"Restrictions: {'; '.join(spec.restrictions.text)}")
     priors = spec.priors

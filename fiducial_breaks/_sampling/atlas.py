@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fiducial_breaks._jit import inner, tiny
-from fiducial_breaks._likelihood.search import Search
+from fiducial_breaks._likelihood.searches.local import Search
 from fiducial_breaks._likelihood.surface import Surface
 
 _TEMPERED = ((0.85, 1.0), (0.12, 0.4))  # (share, power) of the profile in a proposal; the rest is uniform

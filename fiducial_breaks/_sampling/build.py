@@ -11,7 +11,7 @@ import pymc as pm
 import pytensor.tensor as pt
 from scipy.special import multigammaln
 
-from fiducial_breaks._likelihood.families import FAMILIES
+from fiducial_breaks._likelihood.families import FAMILIES, offset_of
 from fiducial_breaks._likelihood.surface import Parameters
 from fiducial_breaks._sampling.chains import Draws
 from fiducial_breaks._sampling.variables import date_variables, derived, free_coefficients, values
@@ -33,7 +33,8 @@ def build_model(spec: Spec, start: Parameters) -> pm.Model:
     initial = {name: value[0] for name, value in (free | derived(spec, free)).items()}
     with pm.Model(coords=_coords(spec)) as model:
         edges, rows = [*_dates(spec, initial), 0, spec.T], np.arange(spec.T)
-        mean = _mean(spec, _coefficients(spec, initial), edges, rows)
+        effects = spec.effects(_coefficients(spec, initial), edges, regression.X, rows, _value_at)
+        mean = [pt.as_tensor(own + offset_of(spec)) for own in effects]
         regime = sum((pt.ge(rows, edges[a]).astype("int64") for a, _ in spec.variance_regimes[1:]), rows * 0)
         if spec.n > 1:
             root = _cholesky(spec, initial)[regime]
@@ -49,7 +50,7 @@ def build_model(spec: Spec, start: Parameters) -> pm.Model:
         shape = pm.Gamma("nu", *spec.measure.shape) if estimated else spec.shape
         distribution, arguments = family.pymc(pm, mean[0], sigma, shape)
         y = regression.y[:, 0]
-        distribution("observed", **arguments, observed=y if spec.scaled else y.astype(np.int64), dims="time")
+        distribution("observed", **arguments, observed=y.astype(np.int64) if family.discrete else y, dims="time")
     return model
 
 
@@ -83,6 +84,11 @@ def _coords(spec: Spec) -> dict[str, Any]:
         coords["response"] = coords["response_bis"] = responses
         coords["entry"] = [f"{i + 1},{j + 1}" for i, j in zip(*np.tril_indices(spec.n), strict=True)]
     return coords
+
+
+def _value_at(x: np.ndarray, row: Any) -> Any:
+    """A stock sampler proposes dates off the sample, too."""
+    return pt.as_tensor(x)[pt.clip(row, 0, len(x) - 1)]
 
 
 def _dates(spec: Spec, initial: dict[str, Any]) -> list[Any]:
@@ -120,22 +126,6 @@ def _coefficients(spec: Spec, initial: dict[str, Any]) -> Any:
         prior = pm.Normal.dist(measure.mean[proper], measure.precision[proper] ** -0.5)
         pm.Potential("beta prior", pm.logp(prior, beta[proper]).sum())
     return beta
-
-
-def _mean(spec: Spec, beta: Any, edges: list[Any], rows: np.ndarray) -> list[Any]:
-    """Each equation's linear predictor."""
-    regression = spec.regression
-    offset = np.zeros(spec.T) if regression.exposure is None else np.log(regression.exposure)
-    mean = [pt.as_tensor(offset)] * spec.n
-    for i, p in enumerate(spec.coefficients):
-        x = regression.X[:, p.regressor]
-        if p.regime == 0:
-            term = beta[i] * x
-        else:  # the change from the regime before, from its date on
-            after = rows + 1 - edges[p.start]
-            term = (beta[i] - beta[i - 1]) * (pt.maximum(after, 0) if p.kinked else pt.switch(after > 0, x, 0.0))
-        mean[regression.regressors[p.regressor].equation] += term
-    return mean
 
 
 def _sigma(spec: Spec, initial: dict[str, Any]) -> Any:

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fiducial_breaks._likelihood import newton
-from fiducial_breaks._likelihood.search import spread_shares
+from fiducial_breaks._likelihood.searches.local import spread_shares
+from fiducial_breaks._likelihood.sums import gaussian, newton
 from fiducial_breaks._likelihood.surface import Surface
 from fiducial_breaks._sampling import gibbs, metropolis
 from fiducial_breaks._sampling.atlas import make_atlas
@@ -33,7 +33,7 @@ class Sampler:
     seconds: float  # roughly, for one sweep
 
     def __init__(self, surface: Surface) -> None:
-        self.surface = surface.with_measure()
+        self.surface, self._work = surface.with_measure(), surface.work()
         self.atlas, self.mode = make_atlas(self.surface)
         self.tally = np.zeros(surface.problem.log_weights.shape)  # the sweeps add each date's conditional to it
 
@@ -70,7 +70,7 @@ class GibbsSampler(Sampler):
         held = sum(bool(key.coefficients) and not done for key, done in zip(keys, self._collapsed, strict=True))
         self._jumps = min(len(keys), 2) + 3 * held  # they make up for the steps in which the coefficients hold a date
         own = 0 if spec.variance_key is None else len(spec.keys[spec.variance_key].coefficients)
-        shared = max(len(surface.work.free) - own * len(spec.variance_regimes), 0)
+        shared = max(surface.free - own * len(spec.variance_regimes), 0)
         self._absorbed = (own / spec.n, shared / spec.n)
         rows = 4e-9 * spec.T * (2 + len(spec.regression.regressors))
         self.seconds = (4 + 6 * self._jumps) * surface.solve_seconds + sum(
@@ -79,8 +79,9 @@ class GibbsSampler(Sampler):
 
     def start(self, dates: Sequence[int]) -> None:
         spec = self.surface.spec
-        self.surface.value(dates)
-        edges, precision = spec.space.edges(dates), self.surface.work.precision.copy()
+        edges = spec.space.edges(dates)
+        gaussian.scan(self.surface.problem, self._work, edges, len(dates), np.zeros(1, np.int64), -math.inf)
+        precision = self._work.precision.copy()
         self._chain = gibbs.Chain(
             edges,
             precision,
@@ -96,9 +97,9 @@ class GibbsSampler(Sampler):
 
     def run(self, rng: np.random.Generator, count: int) -> Draws:
         surface, unit = self.surface, self.surface.scaling.unit
-        dates, theta = np.empty((count, len(self.mode)), np.int64), np.empty((count, len(surface.work.beta)))
-        precision, accepted = np.empty((count, *surface.work.precision.shape)), np.empty(count)
-        gibbs.sweep(surface.problem, surface.work, self._chain, self.atlas, rng, dates, theta, precision, accepted)
+        dates, theta = np.empty((count, len(self.mode)), np.int64), np.empty((count, len(self._work.beta)))
+        precision, accepted = np.empty((count, *self._work.precision.shape)), np.empty(count)
+        gibbs.sweep(surface.problem, self._work, self._chain, self.atlas, rng, dates, theta, precision, accepted)
         cov = np.linalg.inv(precision) * np.outer(unit, unit)
         return Draws(dates, self._in_data_units(theta), cov, None, accepted)
 
@@ -106,6 +107,7 @@ class GibbsSampler(Sampler):
 class MetropolisSampler(Sampler):
     def __init__(self, surface: Surface) -> None:
         super().__init__(surface)
+        self._scratch = surface.scratch()
         spec, self._best = surface.spec, self._peak(self.mode)
         size = len(self._best)
         slots = min(max(_TABLE_ENTRIES // size**2, 1), 2**15) | 1
@@ -118,9 +120,9 @@ class MetropolisSampler(Sampler):
 
     def _peak(self, dates: Sequence[int]) -> np.ndarray:
         surface = self.surface
-        psi, edges = newton.default_start(surface.scratch), surface.spec.space.edges(dates)
+        psi, edges = newton.default_start(self._scratch), surface.spec.space.edges(dates)
         density, nowhere = surface.family.compiled(), np.zeros(1, np.int64)
-        newton.scan(surface.problem, surface.work, surface.scratch, density, edges, len(dates), nowhere, psi)
+        newton.scan(surface.problem, self._work, self._scratch, density, edges, len(dates), nowhere, psi)
         return psi
 
     def start(self, dates: Sequence[int]) -> None:
@@ -141,11 +143,11 @@ class MetropolisSampler(Sampler):
         )
 
     def run(self, rng: np.random.Generator, count: int) -> Draws:
-        surface, p, s = self.surface, self.surface.problem, self.surface.scratch
+        surface, p, s = self.surface, self.surface.problem, self._scratch
         dates, psi = np.empty((count, len(self.mode)), np.int64), np.empty((count, len(self._best)))
-        accepted, F = np.empty(count), len(surface.work.free)
+        accepted, F = np.empty(count), surface.free
         metropolis.sweep(
-            p, surface.work, s, surface.family.compiled(), self._chain, self.atlas, rng, dates, psi, accepted
+            p, self._work, s, surface.family.compiled(), self._chain, self.atlas, rng, dates, psi, accepted
         )
         theta = psi[:, :F] @ p.basis[:-1, :F].T - p.basis[:-1, F]
         variance = np.exp(2 * psi[:, F : F + s.scales]) * surface.scaling.unit**2

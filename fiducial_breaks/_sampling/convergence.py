@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -10,7 +9,7 @@ import arviz as az
 import numpy as np
 import pandas as pd
 
-from fiducial_breaks._errors import listing
+from fiducial_breaks._errors import listing, quietly
 
 HIGHEST_R_HAT = 1.01  # both thresholds are those of Vehtari et al. (2021)
 LOWEST_ESS = 400
@@ -32,8 +31,7 @@ def _diagnose(values: np.ndarray) -> tuple[float, float, float]:
         return 1.0, values.size, values.size
     if not np.ptp(values, axis=1).any():  # each chain is stuck somewhere else
         return np.inf, len(values), len(values)
-    with np.errstate(all="ignore"), warnings.catch_warnings():
-        warnings.simplefilter("ignore")
+    with np.errstate(all="ignore"), quietly(module="arviz|numpy|xarray"):
         # Folding a date with two values leaves a constant, whose R-hat is undefined.
         r_hat = np.fmax(*(az.rhat(_halves(values), method=method) for method in ("z_scale", "folded")))
         tail = az.ess(values, method="tail", prob=(0.05, 0.95))

@@ -10,12 +10,13 @@ import pandas as pd
 
 from fiducial_breaks._checks import check_choice
 from fiducial_breaks._errors import InputError, listing, unknown, warn
-from fiducial_breaks._results.distribution import DateDistribution, Marginal
+from fiducial_breaks._results.density import Marginal
+from fiducial_breaks._results.distribution import DateDistribution
 from fiducial_breaks._results.tables import Subject
 from fiducial_breaks._sampling.compat import group
 from fiducial_breaks._sampling.convergence import convergence_doubts, date_convergence
-from fiducial_breaks._spec.calendar import Calendar, make_calendar
-from fiducial_breaks._spec.frames import time_labels
+from fiducial_breaks._spec.time.calendar import Calendar, make_calendar
+from fiducial_breaks._spec.time.frames import time_labels
 from fiducial_breaks._version import __version__
 
 
@@ -93,7 +94,7 @@ def _subject(labels: Any) -> Subject:
     index = time_labels(frame.index)
     if not index.is_monotonic_increasing or len(index) < 2:
         raise InputError("labels must be in time order, one for each observation of the model that was sampled.")
-    calendar = make_calendar(index)
+    calendar, _ = make_calendar(index, gaps=True)
     description = f"Model: your own\nSample: {calendar.range_text(0, len(index) - 1)}, {len(index):,} observations"
     return Subject(description, calendar, tuple(map(str, frame.columns)), frame.to_numpy(dtype=float))
 

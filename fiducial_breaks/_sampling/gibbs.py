@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fiducial_breaks._jit import inner, kernel
-from fiducial_breaks._likelihood.algebra import (
+from fiducial_breaks._likelihood.sums.algebra import (
     back_substitute,
     date_weight,
     factorise,
@@ -27,9 +27,9 @@ from fiducial_breaks._likelihood.algebra import (
     residual_products,
     solve,
 )
-from fiducial_breaks._likelihood.borrow import borrow
-from fiducial_breaks._likelihood.gaussian import ascend, start_from
-from fiducial_breaks._likelihood.problem import BASE, Problem, Work
+from fiducial_breaks._likelihood.sums.borrow import borrow
+from fiducial_breaks._likelihood.sums.gaussian import ascend, start_from
+from fiducial_breaks._likelihood.sums.problem import BASE, Problem, Work
 from fiducial_breaks._sampling.atlas import Atlas, draw_date, propose
 
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-from dataclasses import replace
 
 from fiducial_breaks._results.distribution import DateDistribution
 
@@ -20,4 +19,4 @@ def load(path: str | os.PathLike[str]) -> DateDistribution:
     from fiducial_breaks._sampling.compat import of_groups
 
     found, groups = read(path)
-    return found if groups is None else replace(found, idata=of_groups(groups))
+    return DateDistribution(**found, idata=None if groups is None else of_groups(groups))

@@ -18,11 +18,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fiducial_breaks._jit import inner, kernel
-from fiducial_breaks._likelihood.algebra import back_substitute, date_weight, identified
-from fiducial_breaks._likelihood.borrow import borrow
 from fiducial_breaks._likelihood.families.base import LOG
-from fiducial_breaks._likelihood.newton import Scratch, copy, fill_terms, find_peak, log_density
-from fiducial_breaks._likelihood.problem import Problem, Work
+from fiducial_breaks._likelihood.sums.algebra import back_substitute, date_weight, identified
+from fiducial_breaks._likelihood.sums.borrow import borrow
+from fiducial_breaks._likelihood.sums.newton import Scratch, copy, fill_terms, find_peak, log_density
+from fiducial_breaks._likelihood.sums.problem import Problem, Work
 from fiducial_breaks._sampling.atlas import Atlas, draw_date, propose
 
 

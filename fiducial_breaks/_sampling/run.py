@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import contextlib
 import sys
-import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,15 +11,17 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 
+from fiducial_breaks._checks import check_jobs
 from fiducial_breaks._effort import check_cost, shows
+from fiducial_breaks._errors import quietly
 from fiducial_breaks._likelihood.surface import Surface
-from fiducial_breaks._results.density import batch_lengths
-from fiducial_breaks._results.distribution import Marginal
+from fiducial_breaks._results.density import Marginal, batch_lengths
 from fiducial_breaks._results.tables import parameter_names
 from fiducial_breaks._sampling.build import build_model
 from fiducial_breaks._sampling.chains import GibbsSampler, MetropolisSampler, Sampler
 from fiducial_breaks._sampling.compat import group
 from fiducial_breaks._sampling.convergence import convergence_doubts, date_convergence
+from fiducial_breaks._sampling.options import Sampling
 from fiducial_breaks._sampling.steps import BreakSweep, Interrupted, PlainTrace
 from fiducial_breaks._sampling.variables import date_variables
 from fiducial_breaks._spec.spec import Spec
@@ -40,18 +41,16 @@ def make_sampler(surface: Surface, step: str) -> Sampler:
 
 
 def sample(
-    surface: Surface,
-    *,
-    step: str,
-    draws: int,
-    tune: int,
-    chains: int,
-    rng: np.random.Generator,
-    n_jobs: int,
-    log_likelihood: bool = False,
-    posterior_predictive: bool = False,
+    surface: Surface, options: Sampling, *, log_likelihood: bool = False, posterior_predictive: bool = False
 ) -> Sample:
-    spec, sampler = surface.spec, make_sampler(surface, step)
+    spec, sampler = surface.spec, make_sampler(surface, str(options.step))
+    draws, tune, chains, rng, n_jobs = (
+        options.draws,
+        options.tune,
+        options.chains,
+        options.rng(),
+        check_jobs(options.n_jobs),
+    )
     seconds, kept = (sampler.seconds + 1e-5) * (draws + tune) * chains, 3 * (len(spec.coefficients) + 8)
     kept += 2 * spec.T * spec.n * (log_likelihood + posterior_predictive)
     check_cost(
@@ -87,8 +86,7 @@ def sample(
         posterior = group(idata, "posterior")
         if (posterior.sizes["chain"], posterior.sizes["draw"]) != (chains, draws):
             raise KeyboardInterrupt
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", ".*[Pp]otentials")  # ours hold the measure, never the likelihood
+        with quietly(message=".*[Pp]otentials"):  # ours hold the measure, never the likelihood
             if log_likelihood:
                 model.rvs_to_initial_values.update(dict.fromkeys(model.free_RVs))  # PyMC cannot do it with them
                 pm.compute_log_likelihood(idata, model=model, progressbar=progress)

@@ -6,14 +6,16 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Literal
 
+import numpy as np
 import pandas as pd
 from scipy.special import chdtrc, chdtri
 
+from fiducial_breaks._analysis.analysis import Analysis
+from fiducial_breaks._analysis.resampling import Replication
 from fiducial_breaks._checks import Seed
 from fiducial_breaks._effort import showing
 from fiducial_breaks._errors import InputError, listing
 from fiducial_breaks._likelihood.surface import Surface
-from fiducial_breaks._methods.analysis import Analysis
 from fiducial_breaks._model import BreakModel
 from fiducial_breaks._results.display import percent
 from fiducial_breaks._results.tests import BreakTests
@@ -44,21 +46,25 @@ def change_tests(
     if not isinstance(model, BreakModel) or not model.date_names:
         raise InputError("change_tests needs a BreakModel with at least one break.")
     analysis, spec = model._analysis, model._spec
-    options = Options(level, "iid", False, replications, errors, random_seed, n_jobs)
+    options = Options(level, "iid", False, errors, Replication(replications, random_seed, n_jobs))
     options.check(spec, spec.keys)
-    rows, sentences = {}, []
+    rows, sentences, settled = {}, [], []
     with showing(progress):
         for j, name in enumerate(spec.date_names):
             date, changed = spec.calendar.text(analysis.optimum.dates[j] - 1), []
             for what, null, dates, df in _nulls(spec, analysis.optimum.dates, j):
-                verdict = _test(analysis, Analysis(Surface(null)).at(dates), spec.key_of(j), df, options)
+                if not df:
+                    settled.append(f"{what} at {date}")
+                    continue
+                verdict = _test(analysis, Analysis(Surface.of(null)).at(dates), spec.key_of(j), df, options)
                 rows[name, what] = {"date": date, "df": df, **verdict._asdict()}
                 changed += [what] * (verdict.p_value <= 1 - level + 1e-12)
             sentences.append(f"at {date} in {listing(changed) or 'nothing'}")
     table = pd.DataFrame(rows.values(), index=pd.MultiIndex.from_tuples(rows, names=["break", "parameters"]))
     verdict_text = f"At {percent(1 - level)}, the change is significant {'; '.join(sentences)}."
     note = "The dates are taken as known. Where only the tested parameters change, the p-value is too small."
-    return BreakTests(analysis.subject, table, verdict_text, [note], [])
+    untested = [f"The model's restrictions leave nothing to test in {listing(settled, 40)}."] * bool(settled)
+    return BreakTests(analysis.subject, table, verdict_text, [note, *untested], [])
 
 
 def _test(full: Analysis, null: Analysis, key: Key, df: int, options: Options) -> Verdict:
@@ -69,7 +75,7 @@ def _test(full: Analysis, null: Analysis, key: Key, df: int, options: Options) -
         )
 
     statistic = ratio(full.surface, null.surface)
-    if options.replications is None:
+    if not options.bootstrapped:
         return Verdict(statistic, float(chdtri(df, 1 - options.level)), float(chdtrc(df, statistic)))
     return against_draws(
         statistic,
@@ -79,26 +85,23 @@ def _test(full: Analysis, null: Analysis, key: Key, df: int, options: Options) -
 
 
 def _nulls(spec: Spec, dates: Dates, j: int) -> Iterator[tuple[str, Spec, Dates, int]]:
-    """For each group of parameters: the model in which it does not change at date j, its dates, and the df."""
-    regression, names, spec = spec.regression, spec.coefficient_names, replace(spec, priors=Priors(), barred={})
-    groups: dict[str, list[str]] = {}
-    for i, p in enumerate(spec.coefficients):
-        if p.start == j:
-            regressor = regression.regressors[p.regressor]
-            prefix = f"{regression.responses[regressor.equation]} ~ " * (spec.n > 1)
-            groups.setdefault(prefix + ("ar" if regressor.lags else regressor.term), []).append(
-                f"{names[i]} = {names[i - 1]}"
-            )
+    """For each group of parameters: the model in which it does not change at date j, its dates, and the df.
+
+    There are no degrees of freedom where the model's own restrictions force the change, or rule it out.
+    """
+    regression, spec = spec.regression, replace(spec, priors=Priors(), date_weights={}, barred={})
+    groups: dict[str, list[int]] = {}
+    for i in spec.changes_at(j):
+        regressor = regression.regressors[spec.coefficients[i].regressor]
+        prefix = f"{regression.responses[regressor.equation]} ~ " * (spec.n > 1)
+        term = f"`{regressor.term}`" if regressor.term in ("ar", "coefficients", "variance") else regressor.term
+        groups.setdefault(prefix + ("ar" if regressor.lags else term), []).append(i)
     if len(groups) > 1:
-        groups["coefficients"] = [rule for rules in groups.values() for rule in rules]
-    for what, rules in groups.items():
-        try:
-            null = replace(spec, restriction_text=[*spec.restrictions.text, *rules])
-            df = len(null.restrictions.matrix) - len(spec.restrictions.matrix)
-        except InputError:  # the model's own restrictions force this change
-            continue
-        if df:
-            yield what, null, dates, df
+        groups["coefficients"] = spec.changes_at(j)
+    unit = np.eye(len(spec.coefficients) + 1)
+    for what, group in groups.items():
+        rules = spec.restrictions.adding(unit[group] - unit[np.subtract(group, 1)]) or spec.restrictions
+        yield what, replace(spec, restrictions=rules), dates, len(rules.matrix) - len(spec.restrictions.matrix)
     if (key := spec.key_of(j)).variance:
         k, own = spec.space.key[j], spec.space.of_key(spec.space.key[j])
         rest = [replace(key, variance=False)] * bool(key.regressors)

@@ -6,12 +6,12 @@ import functools
 from collections.abc import Sequence
 from dataclasses import replace
 
+from fiducial_breaks._analysis.analysis import Analysis
 from fiducial_breaks._checks import check_count
 from fiducial_breaks._errors import InputError, plural
-from fiducial_breaks._likelihood.optimum import Optimum
-from fiducial_breaks._likelihood.partitions import BestPartitions
-from fiducial_breaks._likelihood.segments import best_fit_segments
-from fiducial_breaks._methods.analysis import Analysis
+from fiducial_breaks._likelihood.searches.optimum import Optimum
+from fiducial_breaks._likelihood.searches.partitions import BestPartitions
+from fiducial_breaks._likelihood.searches.segments import best_fit_segments
 from fiducial_breaks._model.setup import checked_analysis
 from fiducial_breaks._spec.keys import KeyName, check_disjoint, parse_key
 from fiducial_breaks._spec.spec import Spec
@@ -71,6 +71,7 @@ class Ladder:
     def fitted(self, counts: Counts) -> Analysis:
         """The model, for a caller that wants its best dates."""
         analysis = self[counts]
-        if sum(counts) > 1 and self.partitions is not None:
-            analysis.optimum = Optimum(self.partitions.dates(counts[0]), "dynamic programming", True)
+        if sum(counts) > 1 and self.partitions is not None and analysis.known is None:
+            best = Optimum(self.partitions.dates(counts[0]), "dynamic programming", True)
+            analysis = self._rungs[counts] = replace(analysis, known=best)
         return analysis

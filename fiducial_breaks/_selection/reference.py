@@ -8,11 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fiducial_breaks._asymptotics import stability
-from fiducial_breaks._likelihood.simulate import Simulator, autoregression
-from fiducial_breaks._likelihood.surface import Surface
-from fiducial_breaks._methods.analysis import Analysis
-from fiducial_breaks._methods.resampling import (
+from fiducial_breaks._analysis.analysis import Analysis
+from fiducial_breaks._analysis.resampling import (
     Draw,
     Resampler,
     order_statistics,
@@ -20,6 +17,9 @@ from fiducial_breaks._methods.resampling import (
     replications_for,
     root_seed,
 )
+from fiducial_breaks._asymptotics import stability
+from fiducial_breaks._likelihood.simulate import Simulator, autoregression
+from fiducial_breaks._likelihood.surface import Surface
 from fiducial_breaks._selection.statistics import Options, changing, one_more, trending
 from fiducial_breaks._spec.dates import Dates
 from fiducial_breaks._spec.keys import Key
@@ -36,7 +36,7 @@ class Verdict(NamedTuple):
 
 def needs_simulation(spec: Spec, key: Key, options: Options) -> bool:
     """Andrews' law does not hold for coefficients beside a trend."""
-    return options.replications is not None or (trending(spec) and bool(key.regressors))
+    return options.bootstrapped or (trending(spec) and bool(key.regressors))
 
 
 def null_draws(
@@ -47,24 +47,21 @@ def null_draws(
     With `replications` this is a bootstrap with lags rebuilt. Without, it stands in for the limit law of a model with
     a trend: errors of the family's own, regressors as observed (Hansen 2000), and by default a fixed seed.
     """
-    limit = options.replications is None
-    count = replications_for(1 - options.level, options.replications, _TREND_REPLICATIONS)
-    seed = root_seed(0 if limit and options.random_seed is None else options.random_seed)
+    limit, repeat = not options.bootstrapped, options.repeat
+    count = replications_for(1 - options.level, repeat.replications, _TREND_REPLICATIONS)
+    seed = root_seed(0 if limit and repeat.random_seed is None else repeat.random_seed)
     draw = _fixed_regressors(null) if limit else _bootstrap(null, key, options)
     return replicate(
         draw,
         lambda _, y: statistic(lambda surface: surface.with_response(y, lags=not limit)),
         count,
         seed,
-        options.n_jobs,
+        repeat.n_jobs,
     )
 
 
 def _fixed_regressors(null: Analysis) -> Draw:
-    regression = null.spec.regression
-    plain = tuple(replace(regressor, lags=()) for regressor in regression.regressors)
-    spec = replace(null.spec, regression=replace(regression, regressors=plain, presample=regression.presample[:0]))
-    return Simulator(spec, null.estimate).draw
+    return Simulator(replace(null.spec, regression=null.spec.regression.fixed()), null.estimate).draw
 
 
 def _bootstrap(null: Analysis, key: Key, options: Options) -> Draw:
@@ -117,8 +114,8 @@ def try_one_more(
 
 def reference_note(spec: Spec, keys: list[Key], options: Options) -> str:
     """Where the p-values come from, and when to doubt them."""
-    if options.replications is not None:
-        return f"P-values are from a bootstrap of {options.replications:,} replications."
+    if options.bootstrapped:
+        return f"P-values are from a bootstrap of {options.repeat.replications:,} replications."
     note = "P-values are asymptotic."
     if any(needs_simulation(spec, key, options) for key in keys):
         note += (

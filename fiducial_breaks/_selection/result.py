@@ -44,6 +44,7 @@ class Selection(Result):
         warnings: Sequence[str],
     ) -> None:
         self.model, self.method, self.n_breaks, self.warnings = model, method, n_breaks, tuple(warnings)
+        self._subject = model._analysis.subject
         self._sequential, self._criteria, self._test_note, self._notes = sequential, criteria, test_note, notes
 
     @property
@@ -85,8 +86,8 @@ class Selection(Result):
         return self.steps
 
     def _blocks(self) -> list[Block]:
-        lead = [self.model._analysis.subject.description, f"{self.verdict} {CONVENTION * any(self.n_breaks.values())}"]
-        tests = ["Sequential tests:", self._sequential()[1], self._test_note]
+        lead = [self._subject.description, f"{self.verdict} {CONVENTION * any(self.n_breaks.values())}"]
+        tests = ["Sequential tests:", self._subject.written(self._sequential()[1], "date"), self._test_note]
         criteria = ["Criteria by number of breaks; lower is better:", self.criteria]
         return [*lead, *tests, *criteria, *self._notes, *warning_blocks(self.warnings)]
 
@@ -99,7 +100,7 @@ class Selection(Result):
             "tests": self._sequential()[1],
             "notes": [self._test_note, *self._notes],
         }
-        return {"model": self.model._analysis.subject.description} | record | rest
+        return {"model": self._subject.description} | record | rest
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the chosen fit on `ax`, and beneath it the criteria. Returns the series' axes."""

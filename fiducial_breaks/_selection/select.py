@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import functools
 import itertools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, Literal
 
+import numpy as np
 import pandas as pd
 
+from fiducial_breaks._analysis.resampling import Replication, root_seed
 from fiducial_breaks._checks import Seed, check_choice
 from fiducial_breaks._effort import showing
 from fiducial_breaks._errors import warn
@@ -64,10 +66,12 @@ def select_breaks(
         For the sequential tests, as in `stability_tests`.
     """
     check_choice("method", method, ("sequential", *CRITERIA))
-    options = Options(level, vcov, pooled, replications, errors, random_seed, n_jobs)
+    if isinstance(random_seed, np.random.Generator):  # the tests may run later, when the result is shown
+        random_seed = root_seed(random_seed)
+    options = Options(level, vcov, pooled, errors, Replication(replications, random_seed, n_jobs))
     with showing(progress):
         recipe, notes, by_lags = Recipe.without_breaks(formula, data, model), [], None
-        if recipe.ar in ("bic", "kt"):
+        if isinstance(recipe.ar, str) and recipe.ar in ("bic", "kt"):
             ladders, tried = lag_candidates(
                 recipe.regression, recipe.max_ar, lambda r: Ladder(recipe.spec(r, 0), on, max_breaks)
             )
@@ -82,8 +86,8 @@ def select_breaks(
             ar = recipe.ar
         ladder = Ladder(recipe.spec(recipe.regression(ar=ar), 0), on, max_breaks)
         options.check(ladder.base, ladder.keys)
-        sequential = functools.cache(functools.partial(_sequential, ladder, options))
-        table = functools.cache((lambda: by_lags[ar]) if by_lags else functools.partial(_criteria, ladder))
+        sequential = _Once(_sequential, ladder, options)
+        table = _Once(pd.DataFrame, by_lags[ar]) if by_lags else _Once(_criteria, ladder)
         counts = sequential()[0] if method == "sequential" else _best(table(), method)
         if by_lags:
             counts = tuple(map(min, counts, ladder.most))
@@ -105,6 +109,20 @@ def select_breaks(
         notes,
         doubts,
     )
+
+
+class _Once:
+    """A call that is made when its result is first wanted. Unlike a cached function, it pickles."""
+
+    def __init__(self, function: Callable[..., Any], *arguments: Any) -> None:
+        self._call = functools.partial(function, *arguments)
+
+    @functools.cached_property
+    def _result(self) -> Any:
+        return self._call()
+
+    def __call__(self) -> Any:
+        return self._result
 
 
 def _table(ladder: Ladder, rungs: Sequence[Counts]) -> pd.DataFrame:

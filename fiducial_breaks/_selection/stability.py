@@ -8,11 +8,12 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
+from fiducial_breaks._analysis.resampling import Replication
 from fiducial_breaks._asymptotics.stability import GRID, exp_average, simulated_laws
 from fiducial_breaks._checks import Seed
 from fiducial_breaks._effort import showing
 from fiducial_breaks._errors import InputError, warn
-from fiducial_breaks._likelihood.optimum import optimise
+from fiducial_breaks._likelihood.searches.optimum import optimise
 from fiducial_breaks._likelihood.surface import Surface
 from fiducial_breaks._model.setup import Recipe
 from fiducial_breaks._results.display import percent
@@ -71,7 +72,7 @@ def stability_tests(
         raise InputError(
             "on must be one break key, or a tuple of names that break together. Test several keys one by one."
         )
-    options = Options(level, vcov, pooled, replications, errors, random_seed, n_jobs)
+    options = Options(level, vcov, pooled, errors, Replication(replications, random_seed, n_jobs))
     with showing(progress):
         base = Recipe.without_breaks(formula, data, model).analysis(0)
         ladder = Ladder(base.spec, on, 5 if max_breaks is None else max_breaks)
@@ -148,7 +149,7 @@ class _Battery:
                     (),
                 )
         for m in range(1, self.most):
-            if found := reference.try_one_more(ladder[(m,)], ladder[(m + 1,)], 0, self.form, self.options):
+            if found := reference.try_one_more(ladder.fitted((m,)), ladder[(m + 1,)], 0, self.form, self.options):
                 rows[f"{sup}({m + 1}|{m})"] = found[1], sorted(set(found[0]) - set(best[m]))
         lead = "UDmax" if self.most > 1 else "sup-Wald" if self.form == "wald" else "supLR"
         table = pd.DataFrame([verdict for verdict, _ in rows.values()], index=pd.Index(rows, name="test"))

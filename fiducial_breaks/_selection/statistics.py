@@ -8,13 +8,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fiducial_breaks._checks import Seed, check_count, check_jobs, check_level, generator
-from fiducial_breaks._errors import InputError
-from fiducial_breaks._likelihood.surface import Surface, integers
-from fiducial_breaks._methods.moments import check_moments
-from fiducial_breaks._methods.resampling import (
+from fiducial_breaks._analysis.moments import check_moments
+from fiducial_breaks._analysis.resampling import (
+    Replication,
     check_errors,
 )
+from fiducial_breaks._checks import check_level
+from fiducial_breaks._errors import InputError
+from fiducial_breaks._likelihood.surface import Surface, integers
 from fiducial_breaks._selection.wald import wald
 from fiducial_breaks._spec.dates import Dates
 from fiducial_breaks._spec.keys import Key
@@ -26,23 +27,21 @@ class Options:
     level: float
     vcov: str
     pooled: bool
-    replications: int | None
     errors: str | None
-    random_seed: Seed
-    n_jobs: int
+    repeat: Replication
+
+    @property
+    def bootstrapped(self) -> bool:
+        return self.repeat.replications is not None
 
     def check(self, spec: Spec, keys: Sequence[Key]) -> None:
         check_level(self.level)
         if self.level < 0.5:
             raise InputError(f"level is the confidence level: for tests at {self.level:.0%} give {1 - self.level:g}.")
         check_moments(self.vcov, self.pooled)
-        check_jobs(self.n_jobs)
-        generator(self.random_seed)
-        if self.replications is not None:
-            check_count("replications", self.replications, 1)
         if self.errors is not None:
             check_errors(self.errors, any(key.variance for key in keys))
-            if self.replications is None:
+            if not self.bootstrapped:
                 raise InputError("errors says how a bootstrap draws. Give replications=, such as 999, to run one.")
         if self.vcov != "iid" and not has_wald(spec):
             raise InputError(
@@ -60,7 +59,7 @@ def has_wald(spec: Spec) -> bool:
 
 
 def trending(spec: Spec) -> bool:
-    return any(regressor.name == "trend" for regressor in spec.regression.regressors)
+    return bool(spec.regression.traits.trending)
 
 
 def uses_wald(spec: Spec, keys: list[Key], vcov: str) -> bool:

@@ -56,7 +56,9 @@ def _block(
     if key.regressors:
         X = surface.designs(edges) * weights
         unit, own = np.eye(X.shape[1]), list(enumerate(spec.coefficients))
-        R = np.array([[unit[i] - unit[i - 1] * (not p.kinked) for i, p in own if p.start == j] for j in tested])
+        R = np.array(
+            [[unit[i] - unit[i - 1] * (not p.shape.continuous) for i, p in own if p.start == j] for j in tested]
+        )
         solver = np.linalg.solve(X @ X.mT + 1e-12 * T * unit, X)
         u = residuals - np.einsum("bp,bpt->bt", solver @ residuals, X)
         inflated = u * np.sqrt(T / (T - len(unit))) if vcov == "iid" else u  # `hac` has a correction of its own

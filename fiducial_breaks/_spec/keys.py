@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-
-import numpy as np
 
 from fiducial_breaks._checks import check_count, is_integer
 from fiducial_breaks._errors import InputError, unknown
-from fiducial_breaks._spec.formula import Regression
-from fiducial_breaks._spec.syntax import split, squeeze
+from fiducial_breaks._spec.formula.syntax import split, squeeze
+from fiducial_breaks._spec.regression import Regression
+from fiducial_breaks._spec.shapes import SHAPES, Shape
 
 KeyName = str | tuple[str, ...]
 Breaks = Mapping[KeyName, int] | KeyName | Sequence[KeyName] | int
@@ -22,8 +21,7 @@ class Key:
 
     name: str
     count: int = 0
-    coefficients: frozenset[int] = frozenset()  # regressors whose coefficients jump
-    kinks: frozenset[int] = frozenset()  # trends whose slopes change without a jump
+    changes: frozenset[tuple[int, Shape]] = frozenset()  # regressors, and how their coefficients change
     variance: bool = False
 
     @property
@@ -32,7 +30,21 @@ class Key:
 
     @property
     def regressors(self) -> frozenset[int]:
-        return self.coefficients | self.kinks
+        return frozenset(c for c, _ in self.changes)
+
+    @property
+    def coefficients(self) -> frozenset[int]:
+        """The regressors whose coefficients jump."""
+        return frozenset(c for c, shape in self.changes if not shape.continuous)
+
+    @property
+    def kinks(self) -> frozenset[int]:
+        """The trends whose slopes change without a jump."""
+        return self.regressors - self.coefficients
+
+
+def jumps(regressors: Iterable[int]) -> frozenset[tuple[int, Shape]]:
+    return frozenset((c, SHAPES[0]) for c in regressors)
 
 
 def parse_breaks(breaks: Breaks, regression: Regression, scaled: bool) -> tuple[Key, ...]:
@@ -57,6 +69,9 @@ def parse_breaks(breaks: Breaks, regression: Regression, scaled: bool) -> tuple[
         keys.append(replace(parse_key(name, regression, scaled), count=int(count)))
     keys = [key for key in keys if key.count]
     check_disjoint(keys, regression)
+    names = [name for key in keys for name in key.date_names]
+    if twice := next((name for name in names if names.count(name) > 1), None):
+        raise InputError(f"Two dates would both be named {twice}. Rename the column {twice}.")
     return tuple(keys)
 
 
@@ -65,34 +80,30 @@ def parse_key(name: KeyName, regression: Regression, scaled: bool) -> Key:
     words = [name] if isinstance(name, str) else name
     if not isinstance(words, tuple | list) or not words or not all(isinstance(word, str) for word in words):
         raise InputError(f"A break key is a name or a tuple of names, not {name!r}.")
-    known = _vocabulary(regression, scaled)
-    spellings = {squeeze(word).casefold(): word for word in known}
-    spellings = {
-        plain: word
-        for plain, word in spellings.items()
-        if sum(squeeze(other).casefold() == plain for other in known) == 1
-    }
-    parts = []
-    for word in (piece for text in words for piece in ([text] if text in known else split(text, "+"))):
-        found = word if word in known else spellings.get(squeeze(word).casefold())
-        if found is None:
-            raise _missing(word, known, scaled)
-        parts.append(known[found])
-    key = Key(
-        "+".join(part.name for part in parts),
-        coefficients=frozenset().union(*(part.coefficients for part in parts)),
-        kinks=frozenset().union(*(part.kinks for part in parts)),
-        variance=any(part.variance for part in parts),
-    )
-    if key.coefficients & key.kinks:
+    try:  # the other shapes' words take a look at the regressors' values
+        parts = _parts(words, _vocabulary(regression, scaled, thorough=False), scaled)
+    except InputError:
+        parts = _parts(words, _vocabulary(regression, scaled, thorough=True), scaled)
+    changes = frozenset().union(*(part.changes for part in parts))
+    key = Key("+".join(part.name for part in parts), changes=changes, variance=any(part.variance for part in parts))
+    if len(key.regressors) < len(changes):
         raise InputError(
             f"The key {key.name} lets the slope of trend both jump and kink. Use kink for a continuous trend, or "
             '("intercept", "trend") for a broken one.'
         )
-    for c in key.kinks:
-        if np.any(np.diff(regression.X[:, c]) != 1):
-            raise InputError("A kink needs the term trend, but the data's own column trend hides it. Rename it.")
     return key
+
+
+def _parts(words: Sequence[str], known: Mapping[str, Key], scaled: bool) -> list[Key]:
+    parts = []
+    for word in (piece for text in words for piece in ([text] if text in known else split(text, "+"))):
+        alike = (
+            [word] if word in known else [own for own in known if squeeze(own).casefold() == squeeze(word).casefold()]
+        )
+        if len(alike) != 1:
+            raise _missing(word, known, scaled)
+        parts.append(known[alike[0]])
+    return parts
 
 
 def check_disjoint(keys: Sequence[Key], regression: Regression) -> None:
@@ -107,36 +118,32 @@ def check_disjoint(keys: Sequence[Key], regression: Regression) -> None:
                 )
 
 
-def _vocabulary(regression: Regression, scaled: bool) -> dict[str, Key]:
-    """Every word that names something in this regression."""
-    words = _coefficient_words(regression, range(len(regression.regressors)), "")
+def _vocabulary(regression: Regression, scaled: bool, thorough: bool) -> dict[str, Key]:
+    """Every word that names something in this regression; unless `thorough`, only the jumps of what is written."""
+    everything = range(len(regression.regressors))
+    words = _coefficient_words(regression, everything, "", thorough)
     if scaled:
         words["variance"] = Key("variance", variance=True)
-    everything = frozenset(range(len(regression.regressors)))
-    words["all"] = Key("all", coefficients=everything, variance=scaled)
+    words["all"] = Key("all", changes=jumps(everything), variance=scaled)
     if len(regression.responses) > 1:
         for e, response in enumerate(regression.responses):
-            words |= _coefficient_words(regression, regression.equation(e), f"{response} ~ ")
+            words |= _coefficient_words(regression, regression.equation(e), f"{response} ~ ", thorough)
     return words
 
 
-def _coefficient_words(regression: Regression, among: Sequence[int], prefix: str) -> dict[str, Key]:
-    groups: dict[str, set[int]] = {}
-    reserved = ("ar", "coefficients", "variance", "all", "kink")
-    for c in among:
-        regressor = regression.regressors[c]
-        names = [f"`{name}`" if name in reserved else name for name in (regressor.term, regressor.name)]
-        for word in [*names, *["ar"] * bool(regressor.lags), "coefficients"]:
-            groups.setdefault(word, set()).add(c)
-    words = {prefix + word: Key(prefix + word, coefficients=frozenset(group)) for word, group in groups.items()}
-    if "trend" in groups:
-        words[f"{prefix}kink"] = Key(f"{prefix}kink", kinks=frozenset(groups["trend"]))
-    return words
+def _coefficient_words(regression: Regression, among: Sequence[int], prefix: str, thorough: bool) -> dict[str, Key]:
+    found = {"ar": jumps(own)} if thorough and (own := set(among) & set(regression.traits.dependent)) else {}
+    for shape in SHAPES if thorough else SHAPES[:1]:
+        found |= {word: frozenset((c, shape) for c in group) for word, group in shape.words(regression, among).items()}
+    return {prefix + word: Key(prefix + word, changes=changes) for word, changes in found.items()}
 
 
 def _missing(word: str, known: Mapping[str, Key], scaled: bool) -> InputError:
     causes = {
-        "kink": "A kink is a change in the slope of trend: add + trend to the formula.",
+        "kink": (
+            "A kink is a change in the slope of a straight trend: add + trend to the formula, and rename any column "
+            "of that name which is not one."
+        ),
         "ar": "The model has no lags to break: give ar=1 or more.",
         "intercept": "The formula has no intercept to break: remove its 0 or -1.",
     }

@@ -4,16 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from fiducial_breaks._checks import is_number
 from fiducial_breaks._errors import InputError, unknown
-
-if TYPE_CHECKING:
-    from fiducial_breaks._spec.calendar import Calendar
+from fiducial_breaks._spec.time.calendar import Calendar
 
 FLAT_DF = -1.0  # an inverse Wishart with these degrees of freedom and no scale is flat in a standard deviation
 SHAPE_PRIOR = (2.0, 0.1)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import ast
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -16,9 +16,20 @@ from fiducial_breaks._errors import InputError, listing
 class Restrictions:
     """matrix @ coefficients = values, with independent rows."""
 
-    text: tuple[str, ...]
-    matrix: np.ndarray
-    values: np.ndarray
+    text: tuple[str, ...] = ()
+    matrix: np.ndarray = field(default_factory=lambda: np.zeros((0, 0)))
+    values: np.ndarray = field(default_factory=lambda: np.zeros(0))
+
+    def adding(self, equations: np.ndarray) -> Restrictions | None:
+        """With more equations, each a row of weights followed by its value; None if they contradict these."""
+        rows = np.column_stack([self.matrix, self.values]).reshape(-1, equations.shape[1])
+        for row in equations:
+            stacked = np.vstack([rows, row])
+            if np.linalg.matrix_rank(stacked[:, :-1]) > len(rows):
+                rows = stacked
+            elif not _follows(rows, row):
+                return None
+        return Restrictions(self.text, rows[:, :-1], rows[:, -1])
 
 
 def parse_restrictions(
@@ -28,16 +39,13 @@ def parse_restrictions(
     texts = [restrictions] if isinstance(restrictions, str) else restrictions or []
     if not isinstance(texts, Sequence) or not all(isinstance(text, str) for text in texts):
         raise InputError('restrictions must be equations in text, such as ["intercept[3] = intercept[1]"].')
-    rows = np.zeros((0, size + 1))
+    found = Restrictions(tuple(texts))
     for i, text in enumerate(texts):
-        for row in _rows(text, groups, size):
-            stacked = np.vstack([rows, row])
-            if np.linalg.matrix_rank(stacked[:, :-1]) > len(rows):
-                rows = stacked
-            elif not _follows(rows, row):
-                others = f"contradicts {listing(map(repr, texts[:i]))}" if i else "can never hold"
-                raise InputError(f"The restrictions are contradictory: {text!r} {others}. Remove or correct one.")
-    return Restrictions(tuple(texts), rows[:, :-1], rows[:, -1])
+        if (more := found.adding(_rows(text, groups, size))) is None:
+            others = f"contradicts {listing(map(repr, texts[:i]))}" if i else "can never hold"
+            raise InputError(f"The restrictions are contradictory: {text!r} {others}. Remove or correct one.")
+        found = more
+    return found
 
 
 def implied(restrictions: Restrictions, weights: np.ndarray) -> bool:
@@ -55,15 +63,16 @@ def _follows(rows: np.ndarray, row: np.ndarray) -> bool:
 
 def _rows(text: str, groups: Mapping[str, list[int]], size: int) -> np.ndarray:
     names = sorted(groups, key=len, reverse=True)
-    spellings = ("\\s*".join(map(re.escape, name.replace(" ", ""))) for name in names)
-    pattern = r"(?<![\w.])(?:" + "|".join(f"({spelling})" for spelling in spellings) + r")(?![\w\[(])"
+    names = [name for name in names if "`" in name] + [name for name in names if "`" not in name]
+    spellings = ("[\\s`]*".join(map(re.escape, name.replace(" ", ""))) for name in names)
+    pattern = r"(?<![\w.])(?:" + "|".join(f"({spelling})" for spelling in spellings) + r")(?!`?[\w\[(])"
     used: list[list[int]] = []
 
     def placeholder(match: re.Match[str]) -> str:
         used.append(groups[names[(match.lastindex or 0) - 1]])
         return f"_{len(used) - 1}_"
 
-    plain = re.sub(pattern, placeholder, text.replace("`", "").replace("==", "="))
+    plain = re.sub(pattern, placeholder, text).replace("`", "").replace("==", "=")
     try:
         if plain.count("=") != 1 or not used:
             raise ValueError

@@ -5,21 +5,22 @@ from __future__ import annotations
 import copy
 import functools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from fiducial_breaks._checks import is_integer, is_number
 from fiducial_breaks._errors import InputError, plural, unknown
 from fiducial_breaks._spec import priors as prior_arrays
-from fiducial_breaks._spec.calendar import Calendar
 from fiducial_breaks._spec.dates import DateSpace
-from fiducial_breaks._spec.formula import Regression
 from fiducial_breaks._spec.keys import Key
 from fiducial_breaks._spec.priors import Measure, Priors
+from fiducial_breaks._spec.regression import Regression
 from fiducial_breaks._spec.restrictions import Restrictions, implied, parse_restrictions
+from fiducial_breaks._spec.shapes import SHAPES, Shape
+from fiducial_breaks._spec.time.calendar import Calendar
 
 
 class Coefficient(NamedTuple):
@@ -30,7 +31,7 @@ class Coefficient(NamedTuple):
     start: int
     stop: int
     key: int | None
-    kinked: bool
+    shape: Shape
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,8 +48,9 @@ class Spec:
     family: str = "normal"
     scaled: bool = True  # whether the family has a variance
     shape: float | None = None  # the family's shape parameter, where the user fixed it
-    priors: Priors = field(default_factory=Priors)
-    restriction_text: str | Sequence[str] | None = None
+    priors: Priors = field(default_factory=Priors)  # of its `dates`, the names alone are kept
+    date_weights: Mapping[int, np.ndarray] = field(default_factory=dict)  # by date, in logs
+    restrictions: Restrictions = field(default_factory=Restrictions)
     barred: Mapping[int, Sequence[int]] = field(default_factory=dict)  # by key: dates that are not identified
 
     @property
@@ -87,14 +89,42 @@ class Spec:
         found = []
         for c in range(len(self.regression.regressors)):
             k = next((k for k, key in enumerate(self.keys) if c in key.regressors), None)
-            kinked = k is not None and c in self.keys[k].kinks
-            found += [Coefficient(c, r, *ends, k, kinked) for r, ends in enumerate(self.space.regimes(k))]
+            shape = SHAPES[0] if k is None else dict(self.keys[k].changes)[c]
+            found += [Coefficient(c, r, *ends, k, shape) for r, ends in enumerate(self.space.regimes(k))]
         return found
 
     @functools.cached_property
     def coefficient_names(self) -> list[str]:
-        name = self.regression.name
-        return [name(p.regressor) + ("" if p.key is None else f"[{p.regime + 1}]") for p in self.coefficients]
+        """A column named like one of the family's parameters keeps that name in backticks."""
+        sigmas = (
+            ["sigma"] if self.variance_key is None else [f"sigma[{r + 1}]" for r in range(len(self.variance_regimes))]
+        )
+        taken, names = [*sigmas * self.scaled, *["nu"] * (self.family != "normal" and self.scaled)], []
+        for p in self.coefficients:
+            name, regime = self.regression.name(p.regressor), "" if p.key is None else f"[{p.regime + 1}]"
+            names.append(f"`{name}`{regime}" if name + regime in taken else name + regime)
+        return names
+
+    def effects(
+        self, beta: Any, edges: Any, X: np.ndarray, rows: np.ndarray, at: Callable[..., Any] = np.take
+    ) -> list[Any]:
+        """Each equation's x'β in `rows`, which may lie past the sample, where the regressors are X.
+
+        `beta` and `edges` are NumPy's or PyTensor's, and `at(x, row)` looks up a row of that type.
+        """
+        totals = [np.zeros(len(rows))] * self.n
+        for i, p in enumerate(self.coefficients):
+            x, date, e = X[:, p.regressor], edges[p.start], self.regression.regressors[p.regressor].equation
+            if p.regime == 0:
+                totals[e] = beta[i] * x + totals[e]
+            else:
+                anchor = at(self.regression.X[:, p.regressor], date - 1)
+                totals[e] = (beta[i] - beta[i - 1]) * p.shape.effect(x, rows, date, anchor) + totals[e]
+        return totals
+
+    def changes_at(self, j: int) -> list[int]:
+        """The coefficients whose regimes start at date j. Each follows that of the regime before."""
+        return [i for i, p in enumerate(self.coefficients) if p.start == j]
 
     @functools.cached_property
     def coefficient_groups(self) -> dict[str, list[int]]:
@@ -111,9 +141,19 @@ class Spec:
                 groups.setdefault(word, []).append(i)
         return groups
 
-    @functools.cached_property
-    def restrictions(self) -> Restrictions:
-        return parse_restrictions(self.restriction_text, self.coefficient_groups, len(self.coefficients))
+    def assuming(self, priors: Priors, restrictions: str | Sequence[str] | None) -> Spec:
+        """With the user's priors and restrictions read into arrays."""
+        if not isinstance(priors.dates or {}, Mapping):
+            raise InputError('priors must be like fb.Priors(coefficients=(0, 10), dates={"variance": weights}).')
+        weights, names = {}, self.date_names
+        for name, prior in (priors.dates or {}).items():
+            if name not in names:
+                raise unknown("date in the priors", name, names)
+            j = names.index(name)
+            weights[j] = prior_arrays.date_prior(name, prior, self.calendar, self.space.support(j))
+        priors = copy.deepcopy(replace(priors, dates=priors.dates and {name: {} for name in priors.dates}))
+        parsed = parse_restrictions(restrictions, self.coefficient_groups, len(self.coefficients))
+        return replace(self, priors=priors, date_weights=weights, restrictions=parsed)
 
     @property
     def restricted(self) -> bool:
@@ -121,20 +161,12 @@ class Spec:
 
     @functools.cached_property
     def measure(self) -> Measure:
-        priors, names = self.priors, self.date_names
-        if not isinstance(priors, Priors) or not isinstance(priors.dates or {}, Mapping):
-            raise InputError('priors must be like fb.Priors(coefficients=(0, 10), dates={"variance": weights}).')
-        weights = {}
-        for name, prior in (priors.dates or {}).items():
-            if name not in names:
-                raise unknown("date in the priors", name, names)
-            j = names.index(name)
-            weights[j] = prior_arrays.date_prior(name, prior, self.calendar, self.space.support(j))
+        priors = self.priors
         return Measure(
             *prior_arrays.coefficient_prior(priors.coefficients, self.coefficient_groups, len(self.coefficients)),
             *prior_arrays.variance_prior(priors.sigma, self.n),
             prior_arrays.positive_pair(priors.nu or prior_arrays.SHAPE_PRIOR, "(shape, rate) of nu"),
-            weights,
+            self.date_weights,
         )
 
     @functools.cached_property
@@ -164,7 +196,7 @@ class Spec:
     def with_keys(self, keys: Sequence[Key]) -> Spec:
         """The same regression with other breaks, and without what refers to the old ones."""
         kept = tuple(key for key in keys if key.count)
-        return replace(self, keys=kept, priors=Priors(), restriction_text=None, barred={})
+        return replace(self, keys=kept, priors=Priors(), date_weights={}, restrictions=Restrictions(), barred={})
 
 
 def shortest_regime(trim: float, T: int) -> int:
@@ -195,7 +227,7 @@ def check_changes(spec: Spec) -> None:
     """Refuse a date at which the restrictions let nothing change."""
     unit = np.eye(len(spec.coefficients))
     for j, name in enumerate(spec.date_names if spec.restricted else ()):
-        jumps = [unit[i] - unit[i - 1] for i, p in enumerate(spec.coefficients) if p.start == j]
+        jumps = [unit[i] - unit[i - 1] for i in spec.changes_at(j)]
         if not spec.key_of(j).variance and all(implied(spec.restrictions, jump) for jump in jumps):
             raise InputError(f"Under the restrictions nothing changes at {name}. Drop that break, or a restriction.")
 

@@ -8,6 +8,7 @@ from __future__ import annotations
 import json
 import os
 import zipfile
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -41,18 +42,30 @@ class Checkpoint:
         """The seed of the run to resume, if there is one."""
         return None if self._saved is None else self._saved.get("seed")
 
-    def claim(self, study: dict[str, Any]) -> None:
-        """Bind the folder to this study, or refuse if it belongs to another."""
-        study = json.loads(json.dumps({"format": FORMAT} | study))
+    def claim(self, study: dict[str, Any], digests: Sequence[Sequence[str]]) -> str | None:
+        """Bind the folder to this study, or refuse if it belongs to another. Returns any other release that began it.
+
+        `study["designs"]` are names. Each has several `digests`, any of which shows that it is the design saved.
+        """
+        saved = self._saved or {}
+        known = dict(map(tuple, saved.get("designs", ())))
+        designs = [
+            [name, known[name] if known.get(name) in own else own[0]]
+            for name, own in zip(study["designs"], digests, strict=True)
+        ]
+        study = json.loads(json.dumps({"format": FORMAT} | study | {"designs": designs}))
+        began = saved.get("version") if saved.get("version") != study["version"] else None
         if self._saved is None:
             self._folder.mkdir(parents=True, exist_ok=True)
             with replacing(self._manifest) as partial:
                 partial.write_text(json.dumps(study, indent=1), encoding="utf-8")
-        elif different := [name for name in study if study[name] != self._saved.get(name)]:
+        elif different := [name for name in study if name != "version" and study[name] != saved.get(name)]:
+            corrected = f" Or its model has been corrected since release {saved.get('version')} began it."
             raise InputError(
-                f"The checkpoint {self._folder} belongs to another study: they differ in {listing(different)}. Name "
-                "another folder, or delete this one."
+                f"The checkpoint {self._folder} belongs to another study: they differ in {listing(different)}."
+                f"{corrected * (different == ['designs'])} Name another folder, or delete this one."
             )
+        return began
 
     def count(self) -> int:
         """How many chunks are here."""

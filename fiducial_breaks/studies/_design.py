@@ -2,19 +2,19 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Any, Literal
 
 import numpy as np
 
-from fiducial_breaks._errors import InputError, listing, unknown, warn
-from fiducial_breaks._likelihood.simulate import simulation_doubts
-from fiducial_breaks._methods.analysis import Analysis
-from fiducial_breaks._methods.resampling import Resampler, check_errors
+from fiducial_breaks._analysis.analysis import Analysis
+from fiducial_breaks._analysis.resampling import Resampler, check_errors
+from fiducial_breaks._errors import InputError, listing, unknown
 from fiducial_breaks._methods.table import METHODS
 from fiducial_breaks._model import BreakModel
-from fiducial_breaks._model.setup import MODEL_OPTIONS, Recipe, checked_analysis
+from fiducial_breaks._model.setup import OPTIONS, Recipe, checked_analysis
 from fiducial_breaks._spec.keys import Breaks
 
 Methods = str | Sequence[str] | Mapping[str, Mapping[str, Any]]
@@ -54,8 +54,8 @@ class Design:
 
     def _draw(self, rng: np.random.Generator) -> tuple[Analysis, Truth]:
         for option in self.model:
-            if option not in (known := (*MODEL_OPTIONS, "restrictions", "priors")):
-                raise unknown("model option", option, known)
+            if option not in OPTIONS:
+                raise unknown("model option", option, OPTIONS)
         drawn = self.generate(rng)
         if not (isinstance(drawn, tuple) and len(drawn) == 2 and isinstance(drawn[1], Mapping)):
             raise InputError('generate must return the data and the true dates, such as (frame, {"variance": 50}).')
@@ -91,8 +91,10 @@ def from_model(model: BreakModel, *, errors: Literal["parametric", "resample", "
     analysis, spec, dates = model._analysis, model._spec, model._fit(None).dates
     check_errors(errors, spec.variance_key is not None)
     draw = Resampler(analysis, errors, pooled=False)
-    warn(*simulation_doubts(spec))
     quick = [name for name, method in METHODS.items() if not method.simulates and not method.obstacle(spec)]
-    return _Fitted(
-        "fitted model", lambda rng: (draw(rng), dates), spec.regression.formula, 0, methods=quick, _source=analysis
-    )
+    generate = functools.partial(_with_dates, draw, dates)
+    return _Fitted("fitted model", generate, spec.regression.formula, 0, methods=quick, _source=analysis)
+
+
+def _with_dates(draw: Resampler, dates: Mapping[str, Any], rng: np.random.Generator) -> tuple[Any, Mapping[str, Any]]:
+    return draw(rng), dates

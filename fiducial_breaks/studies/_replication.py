@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import hashlib
+import itertools
 import zlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -10,12 +11,13 @@ from typing import Any
 
 import numpy as np
 
+from fiducial_breaks._analysis import variance_dates
+from fiducial_breaks._analysis.analysis import Analysis
+from fiducial_breaks._analysis.leastsquares import plain_residuals
 from fiducial_breaks._checks import check_choice
-from fiducial_breaks._errors import InputError
-from fiducial_breaks._methods import variance_dates
-from fiducial_breaks._methods.analysis import Analysis
-from fiducial_breaks._methods.leastsquares import plain_residuals
+from fiducial_breaks._errors import InputError, describe_error
 from fiducial_breaks._methods.table import METHODS, check_options, run_method
+from fiducial_breaks._results.tables import Subject
 from fiducial_breaks.studies._checkpoint import Chunk
 from fiducial_breaks.studies._design import Design, Methods, Truth
 
@@ -59,18 +61,22 @@ class Cell:
     names: Sequence[str]
     T: int
     seed: int
-    digest: str  # of a sample and its model, so that a checkpoint can tell two designs of one name apart
+    digests: Sequence[str]  # of a sample and its model, so that a checkpoint can tell two designs of one name apart
 
     @staticmethod
     def stream(design: Design, seed: int, replication: int) -> np.random.Generator:
         return np.random.default_rng([seed, zlib.crc32(design.name.encode()), replication])
 
     @staticmethod
-    def fingerprint(analysis: Analysis, truth: Truth) -> str:
+    def fingerprint(analysis: Analysis, truth: Truth) -> list[str]:
+        """The first leaves out the model's notices. Release 1.0.0 included its own, which may be any of today's."""
         regression, weights = analysis.spec.regression, analysis.spec.measure.log_weights.values()
         # Single precision, so that another machine's rounding is not taken for another design.
         data = b"".join(np.ascontiguousarray(a, np.float32).tobytes() for a in (regression.y, regression.X, *weights))
-        return hashlib.sha256(data + f"{analysis.subject.description} {truth}".encode()).hexdigest()
+        notices = analysis.notices[:6]
+        some = (own for count in range(len(notices) + 1) for own in itertools.combinations(notices, count))
+        texts = (f"{Subject.of(analysis.spec, own).description} {truth}" for own in some)
+        return [hashlib.sha256(data + text.encode()).hexdigest() for text in texts]
 
     def run(self, first: int, stop: int, strict: bool = False) -> Chunk:
         """Replications `first` up to `stop`. A failure is recorded with its message; if `strict`, bad options raise."""
@@ -116,7 +122,3 @@ class Cell:
                 lengths = len(s), s.uncut_length, min(s.uncut_length, space.T), admissible
                 found[i, j] = covered, *lengths, not len(s), error
         return found, inside
-
-
-def describe_error(error: Exception) -> str:
-    return str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"

@@ -10,18 +10,18 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from fiducial_breaks._analysis.resampling import root_seed
 from fiducial_breaks._checks import Seed, check_count, check_level
 from fiducial_breaks._effort import check_cost, showing
 from fiducial_breaks._errors import InputError, listing, warn
-from fiducial_breaks._methods.resampling import root_seed
 from fiducial_breaks._model import BreakModel
 from fiducial_breaks._version import __version__
+from fiducial_breaks._workers import Workers
 from fiducial_breaks.studies._catalogue import design as named
 from fiducial_breaks.studies._checkpoint import Checkpoint, Chunk
 from fiducial_breaks.studies._dataset import summarise
 from fiducial_breaks.studies._design import Design, Methods, from_model
 from fiducial_breaks.studies._replication import Cell, obstacle, read_methods
-from fiducial_breaks.studies._workers import Workers
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -84,17 +84,19 @@ def run(
         done = store.count() / (len(cells) * -(-replications // size)) if store else 0
         seconds = replications * (1 - done) * sum(map(_seconds, cells)) / workers.count if done < 1 else 0
         check_cost(seconds, "The study", "Use fewer replications or more workers")
+        attrs = {"replications": replications, "fiducial_breaks": __version__}
         if store:
-            store.claim(
-                {
-                    "seed": seed,
-                    "replications": replications,
-                    "levels": levels,
-                    "version": __version__,
-                    "designs": [[cell.design.name, cell.digest] for cell in cells],
-                    "methods": [repr(cell.plan) for cell in cells],
-                }
-            )
+            study = {
+                "seed": seed,
+                "replications": replications,
+                "levels": levels,
+                "version": __version__,
+                "designs": [cell.design.name for cell in cells],
+                "methods": [repr(cell.plan) for cell in cells],
+            }
+            if began := store.claim(study, [cell.digests for cell in cells]):
+                attrs["begun_by"] = began
+                warn(f"Release {began} began this checkpoint, and its finished replications are kept as they are.")
         keys = [(i, first) for i in range(len(cells)) for first in range(0, replications, size)]
         chunks: dict[tuple[int, int], Chunk] = {key: found for key in keys if store and (found := store.load(key))}
         tasks = {
@@ -107,7 +109,7 @@ def run(
             if store:
                 store.save(key, chunk)
     by_cell = [[chunks[key] for key in keys if key[0] == i] for i in range(len(cells))]
-    found = summarise(cells, by_cell, skipped, {"replications": replications, "fiducial_breaks": __version__})
+    found = summarise(cells, by_cell, skipped, attrs)
     if failures := int(found["failures"].sum()):
         first = found["note"].values[found["failures"].values > 0][0]
         warn(f"{failures:,} runs of a method failed, and count as not covering. The first: {first}")

@@ -2,16 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from fiducial_breaks._jit import callback
-
-if TYPE_CHECKING:
-    from fiducial_breaks._spec.spec import Spec
+from fiducial_breaks._spec.spec import Spec
 
 # Columns of a density's output: the log density, then its derivatives in the linear predictor (M), the log of the
 # scale (S) and the log of the shape (N).
@@ -43,16 +41,21 @@ class Family:
     draw
         ``draw(rng, mean, shape)`` draws responses. A `scaled` family is one of location and scale, and draws
         with a scale of one.
-    link
+    start
         Roughly the linear predictor that would produce a response, as a starting point.
-    mean
-        The inverse link.
+    mean, variance
+        The inverse link and, for a family without a scale, the variance that goes with a mean.
+    columns, offset
+        The model's arguments that name further columns of the data, and ``offset(columns)``, which gives what
+        those columns add to the linear predictor, or None.
     constant
         Terms of the log density that `density` leaves out because they depend on y alone.
     check
         ``check(spec)`` raises an InputError for data that the family cannot take.
     doubts
-        ``doubts(spec, fitted)`` lists warnings about a fit.
+        ``doubts(spec, fitted)`` lists warnings about the dates' sets.
+    boundary
+        ``boundary(fitted)`` lists warnings about estimates that are not finite.
     """
 
     name: str
@@ -63,11 +66,16 @@ class Family:
     scaled: bool = True
     shaped: bool = False
     concave: bool = False  # whether Newton's method is sure to find the maximum at given dates
-    link: Callable[[np.ndarray], np.ndarray] = _unchanged
+    discrete: bool = False
+    start: Callable[[np.ndarray], np.ndarray] = _unchanged
     mean: Callable[[np.ndarray], np.ndarray] = _unchanged
+    variance: Callable[[np.ndarray], np.ndarray] = _unchanged
+    columns: tuple[str, ...] = ()
+    offset: Callable[[Mapping[str, np.ndarray]], np.ndarray | None] = lambda _: None
     constant: Callable[[np.ndarray], np.ndarray] = np.zeros_like
     check: Callable[[Spec], Any] = _nothing
     doubts: Callable[[Spec, np.ndarray], list[str]] = _nothing
+    boundary: Callable[[np.ndarray], list[str]] = _nothing
 
     def compiled(self) -> Any:
         return callback(self.density, "void(f8[::1], f8[::1], f8, f8, b1, f8[:, ::1])")

@@ -10,8 +10,8 @@ from scipy.special import chdtrc, gammaln
 
 from fiducial_breaks._errors import InputError, listing
 from fiducial_breaks._likelihood.families.base import LOG, MM, Family, M
-from fiducial_breaks._spec.calendar import runs
 from fiducial_breaks._spec.spec import Spec
+from fiducial_breaks._spec.time.labels import runs
 
 _IMPROPER = "The log rate is unbounded below there, so the flat measure is improper."
 _PRIORS = "or give proper priors, as in priors=fb.Priors(coefficients=(0, 5))."
@@ -28,7 +28,12 @@ def _density(y: np.ndarray, mean: np.ndarray, _: float, __: float, derivatives: 
 
 def _check(spec: Spec) -> None:
     regression, calendar, h = spec.regression, spec.calendar, spec.h
-    y = regression.y[:, 0]
+    y, exposure = regression.y[:, 0], regression.extras.get("exposure", np.ones(1))
+    if (exposure <= 0).any():
+        where = calendar.rows_text(np.flatnonzero(exposure <= 0))
+        raise InputError(
+            f"The exposure must be positive, but is not at {where}. Give the exposure itself, not its log."
+        )
     for kind, bad in (("negative", y < 0), ("not whole numbers", y % 1 != 0)):
         if bad.any():
             raise InputError(
@@ -99,6 +104,11 @@ def _doubts(spec: Spec, fitted: np.ndarray) -> list[str]:
     ]
 
 
+def _boundary(fitted: np.ndarray) -> list[str]:
+    zero = bool(fitted.min() < 1e-8)
+    return ["A rate is fitted as zero, so its log has no finite estimate. Use sample(), with the priors."] * zero
+
+
 FAMILY = Family(
     "poisson",
     "Poisson counts with a log link",
@@ -107,9 +117,13 @@ FAMILY = Family(
     draw=lambda rng, mean, _: rng.poisson(np.exp(mean)).astype(float),
     scaled=False,
     concave=True,
-    link=lambda y: np.log(y + 0.5),
+    discrete=True,
+    start=lambda y: np.log(y + 0.5),
     mean=np.exp,
+    columns=("exposure",),
+    offset=lambda columns: np.log(columns["exposure"]) if columns else None,
     constant=lambda y: -gammaln(y + 1),
     check=_check,
     doubts=_doubts,
+    boundary=_boundary,
 )

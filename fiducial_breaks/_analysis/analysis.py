@@ -1,0 +1,60 @@
+"""One model of one data set, with the results that several methods need."""
+
+from __future__ import annotations
+
+import functools
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from fiducial_breaks._likelihood.integration.exact import Marginals, integrate
+from fiducial_breaks._likelihood.searches.optimum import GIVEN, Optimum, optimise
+from fiducial_breaks._likelihood.surface import Estimate, Surface
+from fiducial_breaks._results.tables import Subject
+from fiducial_breaks._spec.dates import Dates
+from fiducial_breaks._spec.spec import Spec
+
+
+@dataclass(frozen=True, eq=False)
+class Analysis:
+    """`known` is the optimum, where the caller has it already."""
+
+    surface: Surface
+    notices: tuple[str, ...] = ()
+    known: Optimum | None = None
+    bootstrapped: dict[object, np.ndarray] = field(default_factory=dict)  # the latest bootstrap's dates, by its options
+
+    @property
+    def spec(self) -> Spec:
+        return self.surface.spec
+
+    @functools.cached_property
+    def subject(self) -> Subject:
+        return Subject.of(self.spec, self.notices)
+
+    @functools.cached_property
+    def optimum(self) -> Optimum:
+        return self.known or optimise(self.surface)
+
+    @functools.cached_property
+    def estimate(self) -> Estimate:
+        return self.surface.estimate(self.optimum.dates)
+
+    @functools.cached_property
+    def integral(self) -> Marginals:
+        return integrate(self.surface)
+
+    def at(self, dates: Dates) -> Analysis:
+        """The same model with its dates given instead of estimated."""
+        return Analysis(self.surface, self.notices, Optimum(dates, GIVEN, False))
+
+    def doubts(self, estimate: Estimate, vcov: str = "iid") -> list[str]:
+        """What speaks against the family, judging by a fit."""
+        spec, regression = self.spec, self.spec.regression
+        found = self.surface.family.doubts(spec, estimate.fitted) if vcov == "iid" else []
+        if spec.scaled and (np.diagonal(estimate.cov, axis1=1, axis2=2) < 1e-13 * self.surface.scaling.unit**2).any():
+            found.append(
+                f"The model fits {', '.join(regression.responses)} exactly, with no noise, so its likelihood and its "
+                "standard errors mean nothing."
+            )
+        return found

@@ -1,0 +1,1 @@
+"""The dates' distribution, integrated exactly."""

@@ -1,0 +1,176 @@
+"""The dates' marginal distributions by integration, for the models where that is affordable."""
+
+from __future__ import annotations
+
+import functools
+import itertools
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import gammaln, logsumexp
+
+from fiducial_breaks._effort import stretches, track
+from fiducial_breaks._likelihood.integration import marginal
+from fiducial_breaks._likelihood.integration.counts import CountIntegral
+from fiducial_breaks._likelihood.searches.partitions import SummedPartitions
+from fiducial_breaks._likelihood.searches.segments import GaussianSegments
+from fiducial_breaks._likelihood.surface import Surface, integers
+from fiducial_breaks._spec.dates import Dates, DateSpace
+
+_AFFORDABLE_SECONDS = 30.0
+_NODES = {1: 1, 2: 25, 3: 250}  # solutions of the normal equations per combination, by regimes of the variance
+
+
+@dataclass(frozen=True, eq=False)
+class Marginals:
+    """`log_joint` (D, T + 1) is each date's log probability, less a constant.
+
+    `moments()` gives the means and standard deviations, (2, P + V n), of the coefficients and of each regime's
+    standard deviations, averaged over the dates. It costs a second pass, so it waits until it is asked for.
+    """
+
+    log_joint: np.ndarray
+    moments: Callable[[], np.ndarray]
+
+
+def integrable(surface: Surface) -> bool:
+    return _engine(surface) is not None
+
+
+def integrate(surface: Surface) -> Marginals:
+    """The marginals under the model's measure, for a surface that is `integrable`."""
+    engine = _engine(surface)
+    assert engine is not None
+    return engine(surface.with_measure())
+
+
+def _engine(surface: Surface) -> Callable[[Surface], Marginals] | None:
+    spec, V = surface.spec, len(surface.problem.regimes)
+    if not spec.measure.flat_parameters:
+        return None
+    if CountIntegral.applies(surface) and CountIntegral.seconds(surface) < _AFFORDABLE_SECONDS:
+        return _counts
+    if surface.gaussian and spec.separable:
+        return _forward_backward
+    if surface.gaussian and spec.n == 1 and len(spec.space) <= 2 and V <= marginal.MOST_REGIMES:
+        seconds = spec.space.size() * _seconds(surface)
+        return _enumerate if len(spec.space) < 2 or seconds < _AFFORDABLE_SECONDS else None
+    return None
+
+
+def log_marginal(
+    surface: Surface,
+    dates: tuple[int, ...],
+    j: int,
+    values: range,
+    evidence: float = 0.0,
+    moments: np.ndarray | None = None,
+) -> np.ndarray:
+    """One equation's log marginal as date j runs through `values`. See `marginal.scan` for the tally."""
+    edges, tally = surface.spec.space.edges(dates), np.zeros((2, 0)) if moments is None else moments
+    p, work, readout, out = surface.problem, surface.work(), surface.scaling.readout, np.empty(len(values))
+    for part in stretches(len(values), _seconds(surface), "Integrating"):
+        out[part] = marginal.scan(p, work, edges, j, integers(values[part]), evidence, readout, tally)
+    return out
+
+
+def _pure_log_marginal(surface: Surface, segments: GaussianSegments, head: Dates, values: range) -> np.ndarray:
+    """The same for the last date, where all coefficients break and the variance does not: |X'X| and SSR factor."""
+    spec, weights, edges = surface.spec, surface.problem.log_weights, (0, *head)
+    logs = weights[-1, values.start : values.stop] + sum(weights[j, date] for j, date in enumerate(head))
+    closed = [segments.determinants(a, b, b + 1) for a, b in itertools.pairwise(edges)]
+    for part in stretches(len(values), 2 * segments.seconds, "Integrating"):
+        own = values[part]
+        regimes = closed + [segments.determinants(edge, own.start, own.stop) for edge in (edges[-1], spec.T)]
+        logs[part] -= 0.5 * sum(np.log(volume) for volume, _ in regimes)
+        logs[part] -= 0.5 * (spec.T - len(spec.coefficients) - 1) * np.log(sum(ssr for _, ssr in regimes))
+    return logs
+
+
+def _seconds(surface: Surface) -> float:
+    """For one combination of dates."""
+    return (_NODES[len(surface.problem.regimes)] + 1) * surface.solve_seconds
+
+
+def _slices(space: DateSpace) -> Iterator[tuple[Dates, range]]:
+    return track(space.slices(), space.slice_count(), "Integrating", inner=True)
+
+
+def _enumerate(surface: Surface) -> Marginals:
+    space = surface.spec.space
+    log_joint = np.full((len(space), space.T + 1), -np.inf)
+    segments = GaussianSegments(surface, "ssr") if surface.spec.pure else None
+    for head, values in _slices(space) if len(space) else ():
+        if segments:
+            row = _pure_log_marginal(surface, segments, head, values)
+        else:
+            row = log_marginal(surface, (*head, 0), len(head), values)
+        last = log_joint[-1, values.start : values.stop]
+        last[:] = np.logaddexp(last, row) if head else row
+        if head:
+            log_joint[0, head[0]] = np.logaddexp.reduce(row)
+    return Marginals(log_joint, functools.partial(_enumerated_moments, surface, log_joint))
+
+
+def _enumerated_moments(surface: Surface, log_joint: np.ndarray) -> np.ndarray:
+    space, P = surface.spec.space, len(surface.spec.coefficients)
+    raw = np.zeros((2, P + len(surface.problem.regimes)))
+    if not len(space):
+        log_marginal(surface, (), 0, range(1), log_marginal(surface, (), 0, range(1))[0], raw)
+    else:
+        evidence = float(logsumexp(log_joint[0]))
+        matters = log_joint - evidence > -35
+        first, last = np.flatnonzero(matters[-1])[[0, -1]]
+        kept = [
+            ((*head, 0), len(head), range(max(values.start, first), min(values.stop, last + 1)))
+            for head, values in space.slices()
+            if not head or matters[0, head[0]]
+        ]
+        if surface.spec.pure:  # a nearly exact fit is all rounding, so the total must be that of the same kernel
+            evidence = float(logsumexp(np.concatenate([log_marginal(surface, *own) for own in kept])))
+        for own in track(kept, len(kept), "Integrating", inner=True):
+            log_marginal(surface, *own, evidence, raw)
+    raw[:, P:] *= surface.scaling.unit ** np.array([[1], [2]])
+    return _mean_and_sd(surface, raw)
+
+
+def _forward_backward(surface: Surface) -> Marginals:
+    segments = GaussianSegments(surface, "marginal")
+    partitions = SummedPartitions(segments, surface.problem.log_weights, surface.spec.h)
+    return Marginals(partitions.log_joint, functools.partial(_segment_moments, surface, segments, partitions))
+
+
+def _segment_moments(surface: Surface, segments: GaussianSegments, partitions: SummedPartitions) -> np.ndarray:
+    spec, n, P = surface.spec, surface.spec.n, len(surface.spec.coefficients)
+    raw = np.zeros((2, P + len(surface.problem.regimes) * n))
+    equation = np.array([spec.regression.regressors[p.regressor].equation for p in spec.coefficients])
+    regime = np.array([p.regime for p in spec.coefficients])
+    for r, fixed, others, weight in partitions.regimes():
+        inverse, theta, ssr = segments.moments(fixed, others)
+        df = np.maximum(np.abs(others - fixed) - segments.K - n, 2.5)  # each variance is ssr over a χ² with these
+        for e, unit in enumerate(surface.scaling.unit):
+            own = np.flatnonzero((equation == e) & (regime == r))
+            readout, scale = surface.scaling.readout[np.ix_(own, own)], np.maximum(ssr[:, e], 0.0)
+            mean, variance = theta[:, :, e] @ readout.T, scale / (df - 2)
+            raw[0, own] += weight @ mean
+            raw[1, own] += weight @ (mean**2 + np.sum(readout @ inverse * readout, axis=2) * variance[:, None])
+            sigma = np.sqrt(scale / 2) * np.exp(gammaln((df - 1) / 2) - gammaln(df / 2))
+            raw[:, P + r * n + e] += unit * weight @ sigma, unit**2 * weight @ variance
+    return _mean_and_sd(surface, raw)
+
+
+def _counts(surface: Surface) -> Marginals:
+    integral = CountIntegral(surface)
+    return Marginals(integral.log_joint, functools.partial(_count_moments, surface, integral))
+
+
+def _count_moments(surface: Surface, integral: CountIntegral) -> np.ndarray:
+    return _mean_and_sd(surface, integral.raw_moments())
+
+
+def _mean_and_sd(surface: Surface, raw: np.ndarray) -> np.ndarray:
+    """From the first two moments about the fit without breaks."""
+    sd = np.sqrt(np.maximum(raw[1] - raw[0] ** 2, 0.0))
+    raw[0, : len(surface.scaling.origin)] += surface.scaling.origin
+    return np.array([raw[0], sd])

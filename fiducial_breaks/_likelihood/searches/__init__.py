@@ -1,0 +1,1 @@
+"""The dates that maximise the likelihood."""

@@ -1,0 +1,152 @@
+"""A formula and a table, turned into the responses and regressors of the rows where all of them are known."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from formulaic.transforms import TRANSFORMS
+
+from fiducial_breaks._checks import match_name
+from fiducial_breaks._errors import InputError, listing
+from fiducial_breaks._spec.formula import syntax
+from fiducial_breaks._spec.formula.columns import Columns
+from fiducial_breaks._spec.formula.expressions import Evaluator, Value
+from fiducial_breaks._spec.formula.sides import Side, codes_of, terms_of, variables
+from fiducial_breaks._spec.time.calendar import Calendar
+from fiducial_breaks._spec.time.frames import calendar_frame
+from fiducial_breaks._spec.time.lags import Lags
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """The equations, each a response and a right-hand side, and the columns that they read."""
+
+    formula: str
+    equations: list[tuple[str, str]]
+    columns: Columns
+    extras: Mapping[str, str]  # the family's own columns, by their roles
+    trend: np.ndarray | None  # the periods since the first row, if the formula asks for them
+    timing: Calendar  # of the rows `observed`, in which the responses' columns have values
+    observed: np.ndarray
+    notices: tuple[str, ...]
+
+    @classmethod
+    def of(
+        cls, formula: str | Sequence[str], data: Any, time: str | None, extras: Mapping[str, str], dropna: bool
+    ) -> Table:
+        formula = syntax.quote_names(formula, getattr(data, "columns", data if isinstance(data, dict) else ()))
+        equations, read = syntax.equations(formula), variables(formula)
+        frame, calendar, notices = calendar_frame(data, time, read, gaps=dropna)
+        roles = {name: f"{role} column" for role, name in extras.items()}
+        wanted = (name for name in (*read, *roles) if name in roles or _is_column(name, frame.columns))
+        given = {name: frame[match_name(name, frame.columns, roles.get(name, "column"))] for name in wanted}
+        columns = Columns.of(given, calendar, dropna)
+        own = [name for response, _ in equations for name in syntax.names_in(response)]
+        observed = ~columns.missing(own if dropna else [])
+        observed |= not observed.any()
+        timing, trend = calendar.among(observed), None
+        if "trend" in read and "trend" not in given:
+            rows = np.arange(len(calendar))
+            trend = np.interp(rows, rows[observed], timing.elapsed) if timing.closes else calendar.elapsed
+        notices += [notice for _, rhs in equations for notice in syntax.lost_arithmetic(rhs)]
+        text = formula if isinstance(formula, str) else "; ".join(formula)
+        return cls(text, equations, columns, extras, trend, timing, observed, tuple(notices))
+
+
+def _is_column(name: str, columns: pd.Index) -> bool:
+    """The user's own columns come before the words of the formula."""
+    if name == "season":
+        return any(str(column).casefold() == name for column in columns)
+    return name in columns or not (name == "trend" or isinstance(TRANSFORMS.get(name), type))
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """A table's formula, fitted to the sample `rows`: its transforms and its encoding can be applied to other rows."""
+
+    table: Table
+    rows: slice | np.ndarray
+    calendar: Calendar  # of the sample
+    trend: np.ndarray | None  # 1 in the sample's first row
+    sides: Mapping[str, Side]
+    state: dict[str, Any]
+    history: np.ndarray  # (rows of the data, n): the responses, with NaN
+    lags: Lags  # of the responses
+    notices: tuple[str, ...]
+
+    def evaluator(self) -> Evaluator:
+        return Evaluator(self.table.columns, self.trend, copy.deepcopy(self.state), checked=False)
+
+    def ahead(self, steps: int, future: Mapping[str, Any]) -> tuple[Calendar, dict[str, list[np.ndarray]]]:
+        """The next labels after the sample, and each side's columns there, from the `future` values of the data."""
+        columns, stop = self.table.columns, int(np.arange(len(self.history))[self.rows][-1]) + 1
+        calendar, later = columns.calendar.take(slice(stop)), self.calendar.extended(steps).take(slice(-steps, None))
+        calendar = replace(calendar.extended(steps), labels=calendar.labels.append(later.labels))
+        given = {
+            name: pd.concat([pd.Series(values[:stop]), pd.Series(future.get(name, np.full(steps, np.nan)))])
+            for name, values in columns.values.items()
+        }
+        trend = None if self.trend is None else np.r_[self.trend[:stop], self.trend[stop - 1] + np.arange(1, steps + 1)]
+        evaluate = Evaluator(Columns.of(given, calendar, columns.dropna), trend, copy.deepcopy(self.state))
+        values = {code: evaluate(code) for rhs in self.sides for code in codes_of(terms_of(rhs))}
+        if unknown := [code.strip("`") for code, value in values.items() if not value.usable()[stop:].all()]:
+            raise InputError(f"The next {steps} values of {listing(unknown)} are not known. Give them in data=.")
+        return later, {rhs: side.columns(values, slice(stop, None), steps) for rhs, side in self.sides.items()}
+
+
+def fit_design(
+    table: Table, lags: Sequence[int], ar: Any
+) -> tuple[Design, dict[str, list[np.ndarray]], dict[str, np.ndarray]]:
+    """The design, each side's columns and the family's extra columns, in the rows that also have these `lags`."""
+    columns, trend = table.columns, None if table.trend is None else table.trend + 1
+    evaluate = Evaluator(columns, trend, {})
+    y, values = _evaluate(table, evaluate)
+    extras = {role: _numbers(f"`{name}`", evaluate) for role, name in table.extras.items()}
+    own, known = columns.lags(y), np.isfinite(y).all(axis=1)
+    complete = np.logical_and.reduce(
+        [known, *map(np.isfinite, extras.values()), *(v.usable() for v in values.values())]
+    )
+    for lag in lags:
+        complete &= np.r_[known, False][own.earlier(lag)]
+        if not complete.any():
+            break
+    seasonal = [code for code in values if evaluate.is_season(syntax.parse(code))]
+    timed = not table.timing.closes and (trend is not None or bool(seasonal))
+    rows, notices = columns.sample(complete, ar, timed)
+    notices, size = [*table.notices, *evaluate.notices, *notices], int(complete.sum())
+    if trend is not None and (first := trend[np.argmax(complete)]) != 1:
+        evaluate = Evaluator(columns, trend := trend - first + 1, {}, checked=False)
+        y, values = _evaluate(table, evaluate)
+        if lost := [code for code, value in values.items() if not value.usable()[rows].all()]:
+            raise InputError(f"trend is 1 in the sample's first row, where {lost[0]} has no value. Add a number to it.")
+    fitted = {
+        rhs: Side.fit(rhs, values, rows, size, [code for code in seasonal if code in codes_of(terms_of(rhs))])
+        for _, rhs in table.equations
+    }
+    calendar = table.timing.take(complete[table.observed] if columns.dropna else rows)
+    sides = {rhs: side for rhs, (side, _) in fitted.items()}
+    design = Design(table, rows, calendar, trend, sides, evaluate.state, y, own, tuple(dict.fromkeys(notices)))
+    return design, {rhs: X for rhs, (_, X) in fitted.items()}, {role: x[rows] for role, x in extras.items()}
+
+
+def _evaluate(table: Table, evaluate: Evaluator) -> tuple[np.ndarray, dict[str, Value]]:
+    y = np.column_stack([_numbers(response, evaluate) for response, _ in table.equations])
+    codes = dict.fromkeys(code for _, rhs in table.equations for code in codes_of(terms_of(rhs)))
+    return y, {code: evaluate(code) for code in codes}
+
+
+def _numbers(code: str, evaluate: Evaluator) -> np.ndarray:
+    for name in syntax.names_in(code):
+        if name in evaluate.columns.values and not evaluate.columns.numeric(name):
+            raise InputError(f"The column {name} holds text or categories, but must be numeric. Convert it.")
+    found = evaluate(code)
+    if np.shape(found.values)[1:] == (1,):
+        found = found._replace(values=np.asarray(found.values)[:, 0])
+    if not found.plain:
+        raise InputError(f"The response {code} gives several columns, or categories. Each response must be one number.")
+    return found.numbers()

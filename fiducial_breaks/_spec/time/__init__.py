@@ -1,0 +1,1 @@
+"""The time axis: its labels, its spacing and its seasons."""
