@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -33,6 +34,15 @@ class Columns:
         """The rows in which any of these columns, or of all, has no value."""
         absent = (np.asarray(pd.isna(values)) for name, values in self.values.items() if names is None or name in names)
         return np.logical_or.reduce([np.zeros(len(self.calendar), bool), *absent])
+
+    @functools.cached_property
+    def open(self) -> np.ndarray:
+        """Every row but a market's closed days, in which no column has a value."""
+        everywhere = np.ones(len(self.calendar), bool)
+        if not self.dropna:
+            return everywhere
+        some = np.logical_or.reduce([~everywhere, *(~self.missing([name]) for name in self.values)])
+        return some if some.any() and self.calendar.among(some).closes else everywhere
 
     def lags(self, values: np.ndarray) -> Lags:
         """For a series made from these columns, or for several side by side."""
@@ -99,4 +109,4 @@ def _clean(name: str, column: pd.Series, calendar: Calendar) -> Any:
             f"The column {name} holds numbers mixed with text, such as {column.iloc[stray[0]]!r} at "
             f"{calendar.text(stray[0])}. Convert it to numbers, or read the file with fb.read_table."
         )
-    return column.array.copy()
+    return column.to_numpy(object, copy=True, na_value=None)

@@ -53,7 +53,9 @@ class Table:
         if "trend" in read and "trend" not in given:
             rows = np.arange(len(calendar))
             trend = np.interp(rows, rows[observed], timing.elapsed) if timing.closes else calendar.elapsed
-        notices += [notice for _, rhs in equations for notice in syntax.lost_arithmetic(rhs)]
+            trend[~columns.open] = np.nan
+        categories = [name for name in given if not columns.numeric(name)]
+        notices += [notice for _, rhs in equations for notice in syntax.lost_arithmetic(rhs, categories)]
         text = formula if isinstance(formula, str) else "; ".join(formula)
         return cls(text, equations, columns, extras, trend, timing, observed, tuple(notices))
 

@@ -109,7 +109,7 @@ class Evaluator:
         if (whole := self._column(node)) is not None:
             known = ~np.asarray(pd.isna(whole))
             values = whole if known.all() else whole[known]
-            return Value(values if isinstance(values, np.ndarray) else pd.Series(values), known)
+            return Value(values if whole.dtype.kind == "f" else pd.Series(values), known)
         return self._computed(node, whole_column=False)
 
     def _column(self, node: ast.AST) -> Any:
@@ -119,8 +119,12 @@ class Evaluator:
         if syntax.called(node) in DIFFERENCES:
             return self._difference(node)  # type: ignore[arg-type]
         if _along_rows(node):
-            values = self._computed(node, whole_column=True).values
-            return np.asarray(values, float) if np.asarray(values).dtype.kind in "biuf" else pd.Series(values).array
+            found = self._computed(node, whole_column=True)
+            if found.plain:
+                return found.numbers()
+            return (
+                pd.Series(np.asarray(found.values), np.flatnonzero(found.known)).reindex(range(len(found.known))).array
+            )
         return None
 
     def _computed(self, node: ast.AST, whole_column: bool) -> Value:
@@ -135,7 +139,7 @@ class Evaluator:
             return syntax.rebuilt(own, lambda child: lowered(child, linked))
 
         code = ast.unparse(lowered(node, whole_column))
-        known = self._everywhere.copy()
+        known = self.columns.open.copy()
         for _, values in () if whole_column else inputs.values():
             known &= ~np.asarray(pd.isna(values))
         rows = np.flatnonzero(known)
@@ -144,7 +148,10 @@ class Evaluator:
         found = stateful_eval(code, scope, None, self.state.setdefault(ast.dump(node), {}), None)
         if isinstance(found, FactorValues) and np.ndim(found) == 1 and found.__formulaic_metadata__.encoder is None:
             found = found.__wrapped__
-        return Value(np.full(len(rows), found) if np.isscalar(found) else found, known)
+        found = np.full(len(rows), found) if np.isscalar(found) else found
+        if not isinstance(found, dict) and np.shape(found)[:1] != rows.shape:
+            raise ValueError("it does not give a value for each row")
+        return Value(np.asarray(found) if isinstance(found, list) else found, known)
 
     def _dates(self, rows: np.ndarray) -> str:
         if len(rows) and self.columns.dropna:

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import functools
+import keyword
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -20,14 +22,27 @@ from fiducial_breaks._spec.formula.expressions import Value
 
 
 @functools.lru_cache(maxsize=256)
-def terms_of(rhs: str) -> Any:
+def terms_of(rhs: str) -> list[Any]:
+    """Names in backticks are kept from the parser, which garbles one that is part of another word."""
+    quoted: dict[str, str] = {}
+
+    def hidden(found: re.Match[str]) -> str:
+        if found[1] is None or (found[1].isidentifier() and not keyword.iskeyword(found[1])):
+            return found[1] or found[0]
+        return quoted.setdefault(found[1], f"_{len(quoted)}_quoted_")
+
+    def restored(factor: Any) -> Any:
+        names, kind = {token: name for name, token in quoted.items()}, factor.eval_method
+        code = re.sub(r"_\d+_quoted_", lambda found: f"`{names[found[0]]}`", factor.expr)
+        return Factor(names.get(factor.expr, code), eval_method=kind)
+
     try:
-        terms = Formula(rhs)
+        terms = Formula(re.sub(r"""'[^']*'|"[^"]*"|`([^`]*)`""", hidden, rhs))
     except (FormulaicError, SyntaxError, ValueError) as error:
         raise InputError(f"Cannot read {rhs!r} in the formula: {str(error).splitlines()[0]}") from None
     if not hasattr(terms, "__getitem__") or hasattr(terms, "_structure"):
         raise InputError(f"Cannot read {rhs!r} in the formula: join regressors with +, not with |.")
-    return terms
+    return [Term(map(restored, term.factors)) for term in terms]
 
 
 def _code(factor: Any) -> str | None:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import ast
 import copy
 import functools
+import keyword
 import re
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
@@ -67,8 +68,15 @@ def equations(formula: str | Sequence[str]) -> list[tuple[str, str]]:
 
 @functools.lru_cache(maxsize=1024)
 def parse(code: str) -> ast.expr:
-    quoted = re.sub(r"`([^`]*)`", lambda m: m[1] if m[1].isidentifier() else f"Q({m[1]!r})", code)
-    return ast.parse(quoted.strip(), mode="eval").body
+    quoted = re.sub(
+        r"`([^`]*)`", lambda m: m[1] if m[1].isidentifier() and not keyword.iskeyword(m[1]) else f"Q({m[1]!r})", code
+    )
+    tree = ast.parse(quoted.strip(), mode="eval").body
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Call) and not node.args and getattr(node.func, "id", "") in ("lag", "diff", "growth"):
+            node.args = [word.value for word in node.keywords if word.arg == "x"]
+            node.keywords = [word for word in node.keywords if word.arg != "x"]
+    return tree
 
 
 def variable(node: ast.AST) -> str | None:
@@ -133,7 +141,7 @@ def lag_weights(code: str, responses: Sequence[str]) -> LagWeights | None:
     return walk(parse(code), 0)
 
 
-def lost_arithmetic(rhs: str) -> list[str]:
+def lost_arithmetic(rhs: str, categories: Sequence[str]) -> list[str]:
     """Notices of what looks like arithmetic between terms, which the algebra of formulas reads otherwise."""
     notices, seen = [], set()
     for piece in split(rhs, "+"):
@@ -154,7 +162,11 @@ def lost_arithmetic(rhs: str) -> list[str]:
         factors = [squeeze(factor) for factor in split(first.replace("**", "^"), "*:")]
         if twice := next((factor for factor in factors if factors.count(factor) > 1), None):
             notices.append(f"In a formula, {first} holds {twice} only once. For its square write I({twice}**2).")
-        if len(parts := split(first, "/")) == 2 and not parts[0].startswith("C("):
+        if (
+            len(parts := split(first, "/")) == 2
+            and not parts[0].startswith(("C(", "season"))
+            and parts[0].strip("`") not in categories
+        ):
             notices.append(
                 f"In a formula, {first} is {parts[0]} + {parts[0]}:{parts[1]}. For the ratio write I({first})."
             )

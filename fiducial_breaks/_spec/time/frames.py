@@ -49,14 +49,14 @@ def date_columns(frame: pd.DataFrame) -> dict[Any, pd.Index]:
     for name, column in frame.items():
         first = column.iloc[0]
         if column.dtype.kind in "iu":
-            dated = 1000 <= first <= 2200 and set(np.diff(column.to_numpy(float, na_value=np.nan))) in ({1}, {-1})
+            dated = 1000 <= first <= 2200 and set(np.diff(np.sort(column.to_numpy(float, na_value=np.nan)))) == {1}
         elif isinstance(first, str):
             dated = not first.replace(".", "").isdigit() and read_stamp(first.strip()) is not None
         else:
             dated = isinstance(first, datetime.date | pd.Period)
         with contextlib.suppress(InputError):
-            if dated and (labels := time_labels(pd.Index(column))).is_unique:
-                found[name] = labels
+            if dated:
+                found[name] = pd.Index(column) if column.dtype.kind == "M" else time_labels(pd.Index(column))
     return found
 
 
@@ -65,7 +65,7 @@ def _overlooked(frame: pd.DataFrame, read: Sequence[str]) -> tuple[str | None, l
     found = date_columns(frame)
     order = np.argsort(frame.index, kind="stable") if found else None
     backwards = [name for name, labels in found.items() if not labels[order].is_monotonic_increasing]
-    if len(found) == len(backwards) == 1:
+    if len(found) == len(backwards) == 1 and all(own.is_unique and not own.hasnans for own in found.values()):
         name = backwards[0]
         return name, [
             f"The rows are not in the order of the column {name}, so it was taken for the time axis. To say so "

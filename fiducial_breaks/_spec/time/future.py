@@ -31,16 +31,10 @@ def following(labels: pd.Index, steps: int, unit: float, months: int | None, clo
 
 
 def _months(times: pd.DatetimeIndex, ahead: np.ndarray) -> pd.DatetimeIndex:
-    last = times[-1]
-    if times.is_month_end.all() or not (times.day == last.day).all():
+    last, month_ends = times[-1], (times.day == times.days_in_month).all()
+    if month_ends or not (times.day == last.day).all():
         ends = last.day > 15
-        rule = (
-            pd.offsets.MonthEnd
-            if times.is_month_end.all()
-            else pd.offsets.BMonthEnd
-            if ends
-            else pd.offsets.BMonthBegin
-        )
+        rule = pd.offsets.MonthEnd if month_ends else pd.offsets.BMonthEnd if ends else pd.offsets.BMonthBegin
         return pd.DatetimeIndex([rule().rollforward(last.replace(day=1) + pd.DateOffset(months=int(k))) for k in ahead])
     return pd.DatetimeIndex([last + pd.DateOffset(months=int(k)) for k in ahead])
 

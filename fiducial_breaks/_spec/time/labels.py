@@ -59,6 +59,8 @@ def _periods(label: Any, labels: pd.PeriodIndex) -> tuple[pd.Period, pd.Period]:
         size = 4 if kind == "Q" else 1
         first = (int(found[1]) - 1970) * size + int(found[2] or 1) - 1
         last = first if found[2] else first + size - 1
+    elif kind == "M" and (found := re.fullmatch(r"(\d{4})(0[1-9]|1[0-2])", text)):
+        first = last = (int(found[1]) - 1970) * 12 + int(found[2]) - 1
     else:
         try:
             first, last = (moment.tz_localize(None).to_period(freq).ordinal for moment in _instants(label))

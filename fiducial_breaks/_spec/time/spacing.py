@@ -144,7 +144,12 @@ def _while_open(steps: np.ndarray, stamps: np.ndarray, days: np.ndarray, day: fl
     even = np.mean(steps[~crossing] == unit) >= 0.5
     long = steps > (1.5 if even else 4) * unit
     daily = _daily(dates) if len(dates) > 2 else Spacing()
-    closed = long & (crossing if long[crossing].mean() >= _REGULAR_SHARE else (apart > 1) & daily.closes)
+    nightly = long[crossing].mean() >= _REGULAR_SHARE and (long & crossing).sum() > 1
+    skips, weekday = (apart > 1) & daily.closes, (stamps[:-1].astype("M8[h]").astype(np.int64) / 24 + 3) % 7
+    weekend = (
+        skips if skips.sum() > 1 else skips & (weekday >= 4.5) & (weekday < 5) & (steps > 1.75 * day) & (apart <= 3)
+    )
+    closed = long & (crossing if nightly or len(dates) == 2 else weekend)
     _, opening, repeats = np.unique((stamps - days)[1:][long], return_inverse=True, return_counts=True)
     closed[long] |= repeats[opening] >= max(2, 0.3 * len(dates))  # a pause that ends at the same time each day
     if not closed.any():

@@ -7,6 +7,7 @@ own noise, passed through the weights. A true lag leaves only rounding.
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -39,11 +40,19 @@ def far_lag(x: np.ndarray, y: np.ndarray) -> int:
 
 @dataclass(frozen=True, eq=False)
 class Past:
-    """The responses in every row of the data, and the sample's `rows` among those."""
+    """The responses in every row of the data, and the sample's `rows` among those, where the regressors are X."""
 
     history: np.ndarray
     lags: Lags
     rows: np.ndarray
+    X: np.ndarray
+
+    @functools.cached_property
+    def _residuals(self) -> np.ndarray:
+        """What the regressors explain is no noise."""
+        X, y = (own - own.mean(axis=0) for own in (self.X, self.history[self.rows]))
+        X = X / (np.linalg.norm(X, axis=0) + 1e-300)
+        return y - X @ np.linalg.lstsq(X, y)[0]
 
     def lagged(self, lag: int) -> np.ndarray:
         return self.lags.shifted(self.history, lag)[self.rows]
@@ -66,10 +75,10 @@ class Past:
                 continue
             kept = [(lags[i // n], i % n) for i in np.flatnonzero(weights[: lagged.shape[1]]).tolist()]
             whole = np.column_stack([self.lagged(lag)[:, e] for lag, e in kept])
-            ratio, weights = _fit(x, y, whole, before[:, :width], np.array([e for _, e in kept]))
-            if ratio < tolerance:
+            ratio, weights = _fit(x, self._residuals, whole, before[:, :width], np.array([e for _, e in kept]))
+            carry = float(weights[len(kept)]) if width else 0.0
+            if ratio < tolerance and abs(carry) < 1.01:
                 terms = tuple((*own, float(weight)) for own, weight in zip(kept, weights, strict=False))
-                carry = float(weights[len(kept)]) if width else 0.0
                 best = ratio, Filter(terms, 1.0 if abs(carry - 1) < tolerance / 10 else carry)
         return best[1]
 

@@ -98,7 +98,9 @@ class Traits:
         open_ = [c for c, own in enumerate(self.regressors) if own.reads and not own.constant and c not in found]
         if self.design is None or not open_:
             return found
-        past = Past(self.design.history, self.design.lags, np.arange(len(self.design.history))[self.design.rows])
+        past = Past(
+            self.design.history, self.design.lags, np.arange(len(self.design.history))[self.design.rows], self.X
+        )
         for helped in (False, True):
             for c in [c for c in open_ if c not in found]:
                 equation, hinted = self.regressors[c].equation, [back for back in self._moved(c) if back > 0]
