@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-slow lint notebooks docs bench replicate evidence
+.PHONY: demo test test-slow test-lowest lint notebooks docs bench replicate evidence
 
 demo: $(VENV)/.base
 	$(BIN)/fiducial-breaks date "growth(gdp) ~ 1" --example us_gdp --end 2019Q4 --ar 1 --breaks variance \
@@ -14,6 +14,12 @@ test: $(VENV)/.test
 
 test-slow: $(VENV)/.test
 	$(BIN)/pytest -n 2 -m slow
+
+# Give it a VENV of its own, and Python 3.11: the oldest versions have no wheels for later ones.
+test-lowest: | $(BIN)/python
+	$(BIN)/python -m tools.lowest > $(VENV)/lowest.txt
+	$(BIN)/python -m pip install --quiet --constraint $(VENV)/lowest.txt --editable ".[test]"
+	$(BIN)/pytest -n 2 --dist loadfile tests/cli tests/io tests/spec tests/results tests/test_releases.py
 
 lint: $(VENV)/.lint
 	$(BIN)/ruff check .

@@ -18,6 +18,7 @@ from fiducial_breaks._results.display import percent, printable
 from fiducial_breaks._results.tables import Subject
 from fiducial_breaks._spec.time.calendar import Calendar
 from fiducial_breaks._spec.time.labels import runs
+from fiducial_breaks._spec.time.spacing import wall_clock
 
 INK, ACCENT, MUTED, SHADE = "#222222", "#1f4e79", "#b4b4b4", "#dfe7f0"
 STYLES = ("-", "--", ":", "-.")
@@ -94,7 +95,7 @@ class TimeAxis:
 
     def __init__(self, calendar: Calendar) -> None:
         labels = calendar.labels
-        labels = labels.to_timestamp() if isinstance(labels, pd.PeriodIndex) else labels
+        labels = wall_clock(labels) if isinstance(labels, pd.PeriodIndex) else labels
         self.dated = isinstance(labels, pd.DatetimeIndex)
         self.x = mdates.date2num(labels.tz_localize(None).to_numpy()) if self.dated else labels.to_numpy(dtype=float)
         middles = (self.x[1:] + self.x[:-1]) / 2

@@ -11,6 +11,7 @@ import pytest
 
 import fiducial_breaks as fb
 from fiducial_breaks._cli import main
+from fiducial_breaks._cli.app import app
 
 GDP = ["date", "growth(gdp) ~ 1", "--example", "us_gdp", "--end", "2019Q4", "--ar", "1"]
 
@@ -194,3 +195,15 @@ def test_the_limits_can_be_moved_for_one_run(run):
     assert status == 2
     assert "--max-hours" in err
     assert fb.set_limits()["hours"] == 1
+
+
+@pytest.mark.parametrize("command", [command.callback.__name__ for command in app.registered_commands])
+def test_every_command_has_help(run, command):
+    status, out, _ = run(command, "--help")
+    assert (status, "--example" in out) == (0, True)
+
+
+def test_a_list_of_lags_and_seasons(run):
+    status, out, _ = run("date", "growth(gdp) ~ season", "--example", "us_gdp", "--ar", "1,4", "--breaks", "variance")
+    assert status == 0
+    assert all(word in out for word in ("lags [1, 4]", "season[Q2]", "ar4"))

@@ -62,9 +62,6 @@ def seasons(calendar: Calendar, period: str | float, harmonics: int | None = Non
 def _times(calendar: Calendar) -> pd.DatetimeIndex | None:
     """Decimal years count as the middles of their periods."""
     labels = calendar.labels
-    if isinstance(labels, pd.PeriodIndex) and calendar.months:  # only the month matters, and early years overflow
-        months = labels.asfreq("M", "end").asi8 % 12
-        return pd.DatetimeIndex(months.astype("M8[M]").astype("M8[s]"))
     if labels.dtype.kind == "f" and calendar.per_year:
         years = labels.to_numpy() + 0.25 / calendar.per_year
         start = (np.floor(years).astype(np.int64) - 1970).astype("M8[Y]").astype("M8[s]")

@@ -49,6 +49,8 @@ def measure(labels: pd.Index) -> Spacing:
 
 def wall_clock(labels: pd.Index) -> pd.DatetimeIndex | None:
     """The labels as times without a zone, or None for plain numbers. Midnights in UTC name their days in any zone."""
+    if isinstance(labels, pd.PeriodIndex) and labels.freq.rule_code[0] in _MONTHS:  # early years overflow in pandas 2
+        return pd.DatetimeIndex(labels.asfreq("M", "start").asi8.astype("M8[M]").astype("M8[s]"))
     if isinstance(labels, pd.PeriodIndex):
         return labels.to_timestamp()
     if isinstance(labels, pd.DatetimeIndex):
