@@ -95,7 +95,7 @@ class TimeAxis:
 
     def __init__(self, calendar: Calendar) -> None:
         labels = calendar.labels
-        labels = wall_clock(labels) if isinstance(labels, pd.PeriodIndex) else labels
+        labels = pd.DatetimeIndex(wall_clock(labels)) if isinstance(labels, pd.PeriodIndex) else labels
         self.dated = isinstance(labels, pd.DatetimeIndex)
         self.x = mdates.date2num(labels.tz_localize(None).to_numpy()) if self.dated else labels.to_numpy(dtype=float)
         middles = (self.x[1:] + self.x[:-1]) / 2
