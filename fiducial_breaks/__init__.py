@@ -6,9 +6,13 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from fiducial_breaks import datasets, studies
+from fiducial_breaks._discovery.discover import discover
+from fiducial_breaks._discovery.findings import Break
+from fiducial_breaks._discovery.result import Discovery
 from fiducial_breaks._effort import set_limits
 from fiducial_breaks._errors import BreakWarning, InputError
 from fiducial_breaks._io.table import read_table
+from fiducial_breaks._load import load
 from fiducial_breaks._methods.ilr import expected_length
 from fiducial_breaks._model import BreakModel
 from fiducial_breaks._results.comparison import Comparison
@@ -17,7 +21,6 @@ from fiducial_breaks._results.fit import BreakFit
 from fiducial_breaks._results.robustness import Robustness
 from fiducial_breaks._results.sets import DateSet, DateSets
 from fiducial_breaks._results.tests import BreakTests
-from fiducial_breaks._sampling.load import load
 from fiducial_breaks._scan import scan
 from fiducial_breaks._selection.changes import change_tests
 from fiducial_breaks._selection.result import Selection
@@ -31,6 +34,7 @@ if TYPE_CHECKING:
     from fiducial_breaks._sampling.user import BreakDateGibbs
 
 __all__ = [
+    "Break",
     "BreakDateGibbs",
     "BreakFit",
     "BreakModel",
@@ -40,6 +44,7 @@ __all__ = [
     "DateDistribution",
     "DateSet",
     "DateSets",
+    "Discovery",
     "InputError",
     "Priors",
     "Robustness",
@@ -47,6 +52,7 @@ __all__ = [
     "__version__",
     "change_tests",
     "datasets",
+    "discover",
     "expected_length",
     "from_draws",
     "load",

@@ -86,6 +86,12 @@ def inner(function: Function) -> Function:
     return cast(Function, numba.njit(**_INNER, forceinline=False)(function))
 
 
+def vector_inner(function: Function) -> Function:
+    """Like `inner`, with sums that may be reordered to use SIMD."""
+    _stamp(function)
+    return cast(Function, numba.njit(**_INNER, forceinline=False, fastmath={"nsz", "reassoc", "contract"})(function))
+
+
 def tiny(function: Function) -> Function:
     """Like `inner`, for a function so small that calling it would cost more than running it."""
     _stamp(function)

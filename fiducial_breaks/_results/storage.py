@@ -1,12 +1,13 @@
-"""A distribution in a netCDF file. The manual's page on files describes the format."""
+"""Results in netCDF files. The manual's page on files describes the format."""
 
 from __future__ import annotations
 
 import contextlib
 import json
 import os
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -19,13 +20,17 @@ from fiducial_breaks._results.display import plain
 from fiducial_breaks._results.tables import Subject
 from fiducial_breaks._spec.time.calendar import Calendar
 
-FORMAT, VERSION = "fiducial-breaks distribution", 1
-
 _ARRAYS = {"p": ("date",), "batches": ("chain", "batch", "date"), "logs": ("date",)}
 
 
+class Format(NamedTuple):
+    name: str
+    version: int
+    decode: Callable[[xr.DataTree], Any]
+
+
 def write(found: Any, path: str | os.PathLike[str]) -> None:
-    """Save a `DateDistribution`. The file takes its place only once it has been read back."""
+    """Save a `DateDistribution`."""
     subject, calendar = found._subject, found._subject.calendar
     record = {name: getattr(found, name) for name in ("engine", "kind", "settings", "warnings")} | {
         "description": subject.description,
@@ -34,7 +39,7 @@ def write(found: Any, path: str | os.PathLike[str]) -> None:
         "dates": [{"name": name, "first": own.first} for name, own in found._marginals.items()],
     }
     groups = {
-        "/series": xr.Dataset({"label": _encode(("row",), calendar.labels), "y": (("row", "response"), subject.y)})
+        "/series": xr.Dataset({"label": encode(("row",), calendar.labels), "y": (("row", "response"), subject.y)})
     }
     for i, own in enumerate(found._marginals.values()):
         arrays = {name: (dims, getattr(own, name)) for name, dims in _ARRAYS.items() if getattr(own, name) is not None}
@@ -47,7 +52,13 @@ def write(found: Any, path: str | os.PathLike[str]) -> None:
         draws = {name: own if isinstance(own, xr.Dataset) else own.to_dataset() for name, own in found.idata.items()}
         record["draws"] = {name: own.attrs for name, own in draws.items()}
         groups |= {f"/draws/{name}": _encode_group(own) for name, own in draws.items()}
-    groups["/"] = xr.Dataset(attrs={"format": FORMAT, "format_version": VERSION, "record": json.dumps(plain(record))})
+    write_tree(DISTRIBUTION, record, groups, path)
+
+
+def write_tree(kind: Format, record: Any, groups: dict[str, xr.Dataset], path: str | os.PathLike[str]) -> None:
+    """The file takes its place only once it has been read back."""
+    attrs = {"format": kind.name, "format_version": kind.version, "record": json.dumps(plain(record))}
+    groups = groups | {"/": xr.Dataset(attrs=attrs)}
     checked = {"fletcher32": True, "zlib": True, "complevel": 1}
     encoding = {
         where: {name: checked for name, v in own.variables.items() if v.size and v.ndim and v.dtype.kind in "iuf"}
@@ -56,27 +67,28 @@ def write(found: Any, path: str | os.PathLike[str]) -> None:
     with replacing(path) as partial:
         xr.DataTree.from_dict(groups).to_netcdf(partial, engine="h5netcdf", encoding=encoding)
         try:
-            read(partial)
+            read(partial, kind)
         except InputError as error:
             raise InputError(
                 f"This result cannot be saved so that it opens again: {error.__context__ or error}"
             ) from None
 
 
-def read(path: str | os.PathLike[str]) -> tuple[dict[str, Any], dict[str, xr.Dataset] | None]:
-    """The fields of a `DateDistribution` other than its draws, and their groups if it has any."""
+def read(path: str | os.PathLike[str], *kinds: Format) -> Any:
     if not isinstance(path, str | os.PathLike) or not (file := Path(path).expanduser()).is_file():
         raise InputError(f"There is no file {path}. Give the path that was passed to save().")
     try:
         with xr.open_datatree(file, engine="h5netcdf", decode_times=False, decode_timedelta=False) as tree:
-            if tree.attrs.get("format") != FORMAT:
-                raise InputError(f"{path} is not a saved distribution. fb.load reads what result.save() wrote.")
-            if tree.attrs["format_version"] > VERSION:
+            if not (kind := next((own for own in kinds if own.name == tree.attrs.get("format")), None)):
+                raise InputError(
+                    f"{path} is not a saved distribution or discovery. fb.load reads what result.save() wrote."
+                )
+            if tree.attrs["format_version"] > kind.version:
                 raise InputError(
                     f"{path} is in format {tree.attrs['format_version']}, and this release reads up to format "
-                    f"{VERSION}. Upgrade fiducial-breaks."
+                    f"{kind.version}. Upgrade fiducial-breaks."
                 )
-            return _decode_tree(tree.load())
+            return kind.decode(tree.load())
     except InputError:
         raise
     except (OSError, ValueError, KeyError, TypeError, RuntimeError) as error:
@@ -87,11 +99,10 @@ def read(path: str | os.PathLike[str]) -> tuple[dict[str, Any], dict[str, xr.Dat
 
 
 def _decode_tree(tree: xr.DataTree) -> tuple[dict[str, Any], dict[str, xr.Dataset] | None]:
+    """The fields of a `DateDistribution` other than its draws, and their groups if it has any."""
     record, series = json.loads(tree.attrs["record"]), tree["series"]
     axis = record["calendar"]
-    name = tuple(axis["name"]) if isinstance(axis["name"], list) else axis["name"]
-    labels = pd.Index(_decode(series["label"]), name=name)
-    calendar = Calendar(labels, axis["per_year"], axis["months"])
+    calendar = Calendar(decode_labels(series["label"], axis["name"]), axis["per_year"], axis["months"])
     subject = Subject(record["description"], calendar, tuple(record["responses"]), series["y"].to_numpy())
     marginals = {
         date["name"]: Marginal(date["first"], **{k: v.to_numpy() for k, v in tree[f"dates/{i}"].data_vars.items()})
@@ -122,7 +133,14 @@ def _decode_tree(tree: xr.DataTree) -> tuple[dict[str, Any], dict[str, xr.Datase
     }
 
 
-def _encode(dims: Any, values: Any) -> xr.Variable:
+DISTRIBUTION = Format("fiducial-breaks distribution", 1, _decode_tree)
+
+
+def decode_labels(variable: Any, name: Any) -> pd.Index:
+    return pd.Index(_decode(variable), name=tuple(name) if isinstance(name, list) else name)
+
+
+def encode(dims: Any, values: Any) -> xr.Variable:
     """Numbers stay as they are. Periods and times become whole numbers, with their type beside them; the rest, text."""
     if values.dtype.kind in "biuf":
         return xr.Variable(dims, np.asarray(values))
@@ -161,9 +179,7 @@ def _decode(variable: Any) -> Any:
 
 
 def _encode_group(group: xr.Dataset) -> xr.Dataset:
-    parts = (
-        {name: _encode(v.dims, v.to_numpy()) for name, v in own.items()} for own in (group.data_vars, group.coords)
-    )
+    parts = ({name: encode(v.dims, v.to_numpy()) for name, v in own.items()} for own in (group.data_vars, group.coords))
     return xr.Dataset(*parts)
 
 

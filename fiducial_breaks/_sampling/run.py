@@ -64,36 +64,18 @@ def sample(
     trace, batches = PlainTrace.of(model, spec), batch_lengths(chains, draws)
     sampler.start(starts[0])
     sampler.run(rng, 0)  # compiles before the progress bar appears, and before the chains are forked
-    with contextlib.redirect_stdout(sys.stderr) if progress else contextlib.nullcontext():
-        try:
-            idata = pm.sample(
-                draws,
-                tune=tune,
-                chains=chains,
-                cores=n_jobs,
-                blas_cores=None,
-                model=model,
-                random_seed=rng,
-                step=BreakSweep(model.value_vars, sampler=sampler, tune=tune, batches=batches, model=model),
-                initvals=[dict(zip(names, dates, strict=True)) for dates in starts],
-                trace=trace,
-                compute_convergence_checks=False,
-                progressbar="combined" if progress else False,
-                quiet=not progress,
+    step = BreakSweep(model.value_vars, sampler=sampler, tune=tune, batches=batches, model=model)
+    initvals = [dict(zip(names, dates, strict=True)) for dates in starts]
+    idata = complete(model, step, draws, tune, chains, rng, progress, cores=n_jobs, initvals=initvals, trace=trace)
+    posterior = group(idata, "posterior")
+    with _bars_aside(progress), quietly(message=".*[Pp]otentials"):  # ours hold the measure, never the likelihood
+        if log_likelihood:
+            model.rvs_to_initial_values.update(dict.fromkeys(model.free_RVs))  # PyMC cannot do it with them
+            pm.compute_log_likelihood(idata, model=model, progressbar=progress)
+        if posterior_predictive:
+            pm.sample_posterior_predictive(
+                idata, model, random_seed=rng, extend_inferencedata=True, progressbar=progress
             )
-        except Interrupted:
-            raise KeyboardInterrupt from None
-        posterior = group(idata, "posterior")
-        if (posterior.sizes["chain"], posterior.sizes["draw"]) != (chains, draws):
-            raise KeyboardInterrupt
-        with quietly(message=".*[Pp]otentials"):  # ours hold the measure, never the likelihood
-            if log_likelihood:
-                model.rvs_to_initial_values.update(dict.fromkeys(model.free_RVs))  # PyMC cannot do it with them
-                pm.compute_log_likelihood(idata, model=model, progressbar=progress)
-            if posterior_predictive:
-                pm.sample_posterior_predictive(
-                    idata, model, random_seed=rng, extend_inferencedata=True, progressbar=progress
-                )
     dates = {date: posterior[name].to_numpy() for date, name in zip(spec.date_names, names, strict=True)}
     parameters, table = _parameter_draws(spec, posterior), date_convergence(dates)
     moments = {name: (values.mean(), values.std(ddof=1)) for name, values in parameters.items()}
@@ -106,6 +88,46 @@ def sample(
         else:
             marginals.append(Marginal.of_batches(tallies[:, :, j, support.start : support.stop], support, draws))
     return Sample(idata, marginals, params, table, convergence_doubts(table, parameters))
+
+
+def complete(
+    model: pm.Model,
+    step: Any,
+    draws: int,
+    tune: int,
+    chains: int,
+    rng: np.random.Generator,
+    progress: bool,
+    cores: int = 1,
+    **options: Any,
+) -> Any:
+    """`pm.sample`, which on Ctrl-C stops, rather than return part of the draws."""
+    try:
+        with _bars_aside(progress):
+            idata = pm.sample(
+                draws,
+                tune=tune,
+                chains=chains,
+                cores=cores,
+                blas_cores=None,
+                model=model,
+                random_seed=rng,
+                step=step,
+                compute_convergence_checks=False,
+                progressbar="combined" if progress else False,
+                quiet=not progress,
+                **options,
+            )
+    except Interrupted:
+        raise KeyboardInterrupt from None
+    sizes = group(idata, "posterior").sizes
+    if (sizes["chain"], sizes["draw"]) != (chains, draws):
+        raise KeyboardInterrupt
+    return idata
+
+
+def _bars_aside(progress: bool) -> contextlib.AbstractContextManager[Any]:
+    return contextlib.redirect_stdout(sys.stderr) if progress else contextlib.nullcontext()
 
 
 def _parameter_draws(spec: Spec, posterior: Any) -> dict[str, np.ndarray]:

@@ -24,12 +24,19 @@ def own_cycles(calendar: Calendar) -> list[str]:
     """What `season` alone stands for: the shortest cycle that the rows divide; with two years of days, the year too."""
     if (times := _times(calendar)) is None:
         return []
-    days, years = _days_apart(calendar), (times[-1] - times[0]).days >= 1.95 * YEAR
+    days, years = days_apart(calendar), (times[-1] - times[0]).days >= 1.95 * YEAR
     if days > 0.6 * YEAR:
         return []
     if days > 1.5:
         return ["year"]
     return ["day"] if days < 0.6 else ["week", *["year"] * bool(years)]
+
+
+def laps(calendar: Calendar, cycle: str) -> float:
+    """How many times the sample goes through a named cycle; 0 if the labels do not divide it."""
+    if (times := _times(calendar)) is None or days_apart(calendar) > 0.6 * CYCLES[cycle]:
+        return 0.0
+    return float(((times[-1] - times[0]) / pd.Timedelta(days=1) + days_apart(calendar)) / CYCLES[cycle])
 
 
 def seasons(calendar: Calendar, period: str | float, harmonics: int | None = None) -> Parts:
@@ -43,7 +50,7 @@ def seasons(calendar: Calendar, period: str | float, harmonics: int | None = Non
             return _dummies(calendar.elapsed % period, [f"{i + 1} of {period:g}" for i in range(int(period))]), {}
         return {}, _waves(calendar.elapsed / period, period, harmonics, "")
     check_choice("season", period, CYCLES)
-    times, days = _times(calendar), _days_apart(calendar)
+    times, days = _times(calendar), days_apart(calendar)
     if times is None or days > 0.6 * CYCLES[period]:
         raise InputError(
             f"These labels do not divide a {period} into seasons. Use dates as the index, or give the number of rows "
@@ -69,7 +76,8 @@ def _times(calendar: Calendar) -> pd.DatetimeIndex | None:
     return wall_clock(labels)
 
 
-def _days_apart(calendar: Calendar) -> float:
+def days_apart(calendar: Calendar) -> float:
+    """A period's length, for labels that are dates or decimal years."""
     return calendar.unit * (YEAR if calendar.labels.dtype.kind == "f" else 1)
 
 

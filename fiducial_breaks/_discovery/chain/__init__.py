@@ -1,0 +1,1 @@
+"""The compiled Gibbs sampler behind a discovery. `sweep.py` lists its steps."""

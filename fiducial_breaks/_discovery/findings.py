@@ -1,0 +1,161 @@
+"""What the posterior says: each listed break's kinds, size and sets, and the likeliest background."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.signal import lfilter
+
+from fiducial_breaks._discovery.matching import Match
+from fiducial_breaks._discovery.observed import Observed
+from fiducial_breaks._discovery.posterior import Posterior, Table
+from fiducial_breaks._discovery.scales import NAMES, Scale
+from fiducial_breaks._discovery.setting import KINDS
+from fiducial_breaks._results.density import highest_density
+from fiducial_breaks._results.sets import Curve, DateSet
+from fiducial_breaks._results.tables import Subject
+
+_DOUBT = 0.7  # the most of a joint statement's risk that goes to breaks which may not be there
+
+
+@dataclass(frozen=True, eq=False)
+class Break:
+    """One break that `discover` found.
+
+    Attributes
+    ----------
+    estimate
+        Its likeliest date, the last observation of the old regime.
+    set : DateSet
+        The most probable dates, given that the break is there.
+    probability : float
+        That it is there.
+    kinds : tuple of str
+        What changed, from ``"level"``, ``"slope"``, ``"variance"`` and ``"coefficients"``.
+    size : dict
+        The posterior median of each change, in the data's units: of the ``level``, of the ``slope`` per period, and of
+        a coefficient under its regressor's name. For the ``variance`` it is the new standard deviation over the old.
+    """
+
+    estimate: Any
+    set: DateSet
+    probability: float
+    kinds: tuple[str, ...]
+    size: dict[str, float]
+
+    def __repr__(self) -> str:
+        kinds, date = " and ".join(self.kinds), self.set._row()["estimate"]
+        return f"Break({kinds} after {date}, set {self.set._text()}, probability {self.probability:.2f})"
+
+
+class Background(NamedTuple):
+    """What most of some draws say about all but the breaks."""
+
+    scale: Scale
+    trend: bool
+    unit_root: bool
+    order: int
+    pacf: np.ndarray
+    nu: float
+    sigma: float
+
+    @classmethod
+    def of(cls, draws: Table, among: np.ndarray | float = 1.0) -> Background:
+        weight = draws["weight"] * among
+        weight = weight * (draws["scale"] == np.bincount(draws["scale"], weight).argmax())
+        trend, unit_root = (bool(np.average(own, weights=weight) > 0.5) for own in (draws["trend"], unit_roots(draws)))
+        scale = Scale(NAMES[draws["scale"][weight.argmax()]], float(draws["shift"][weight.argmax()]))
+        alike = weight * (unit_roots(draws) == unit_root)
+        order = int(median(draws["order"], alike))
+        pacf = np.average(draws["pacf"], axis=0, weights=alike)[:order]
+        return cls(scale, trend, unit_root, order, pacf, median(draws["nu"], weight), median(draws["sigma"], alike))
+
+    @property
+    def correlation(self) -> float:
+        return float(self.pacf[0]) if self.order else 0.0
+
+
+def unit_roots(draws: Table) -> np.ndarray:
+    return np.any(draws["pacf"][:, :1] == 1, axis=1)
+
+
+def counts(posterior: Posterior) -> np.ndarray:
+    """Each draw's number of breaks."""
+    return np.bincount(posterior.events["draw"], minlength=len(posterior.draws["weight"]))
+
+
+def median(values: np.ndarray, weights: np.ndarray) -> float:
+    order = np.argsort(values)
+    return float(values[order[np.searchsorted(np.cumsum(weights[order]), weights.sum() / 2)]])
+
+
+def listed_break(
+    name: str, own: Match, posterior: Posterior, observed: Observed, subject: Subject, level: float
+) -> Break:
+    events = {key: values[own.events] for key, values in posterior.events.items()}
+    draws = {key: values[events["draw"]] for key, values in posterior.draws.items()}
+    weight, has = draws["weight"], (events["kinds"] >> np.arange(len(KINDS))[:, None] & 1).astype(bool)
+    shares = has @ weight / weight.sum()
+    kinds = [i for i, share in enumerate(shares) if share > 0.5 or i == shares.argmax()]
+    before, after = events["before"], events["after"]
+    # Noise with a unit root carries the series far from its mean, so a change is measured where the series is.
+    value, move, gain = observed.y[events["date"] - 1], np.zeros(len(weight)), np.ones(len(weight))
+    for code in np.unique(draws["scale"]):
+        at = draws["scale"] == code
+        scale = Scale(NAMES[code], float(draws["shift"][at][0]))
+        old = np.where(unit_roots(draws)[at], scale.forward(value[at]), before[at, 0])
+        move[at] = scale.back(old + after[at, 0] - before[at, 0]) - scale.back(old)
+        gain[at] = scale.gain(old)
+    changes = (after - before).T * gain
+    sizes = [{"level": move}, {"slope": changes[1]}, {"variance": after[:, 2] / before[:, 2]}]
+    sizes.append(dict(zip(observed.regressors, changes[3:], strict=True)))
+    size = {key: median(values, weight * has[i]) for i in kinds for key, values in sizes[i].items()}
+    found = date_set(name, own, subject, level, highest_density(own.p, level))
+    return Break(found.estimate, found, own.probability, tuple(KINDS[i] for i in kinds), size)
+
+
+def date_set(
+    name: str, own: Match, subject: Subject, level: float, inside: np.ndarray, method: str = "posterior"
+) -> DateSet:
+    details = {"probability": float(own.p @ inside), "break_probability": own.probability}
+    curve = Curve(own.first, {"probability": own.p})
+    return DateSet(name, method, level, subject, own.first + np.flatnonzero(inside), own.date, curve, details)
+
+
+def joint_members(matches: Sequence[Match], level: float) -> dict[int, np.ndarray]:
+    """The shortest sets that all hold a break with probability `level`, by Bonferroni's bound.
+
+    A break that may not be there uses up part of the risk, so the most doubtful may get no set.
+    """
+    doubts = np.array([1 - own.probability for own in matches])
+    surest = np.argsort(doubts)
+    kept = sorted(surest[np.cumsum(doubts[surest]) <= _DOUBT * (1 - level)].tolist())
+    if not kept:
+        return {}
+    pooled = np.concatenate([matches[j].p * matches[j].probability for j in kept])
+    inside = highest_density(pooled, len(kept) - (1 - level))
+    parts = np.split(inside, np.cumsum([len(matches[j].p) for j in kept])[:-1])
+    return {j: own | highest_density(matches[j].p, level) for j, own in zip(kept, parts, strict=True)}
+
+
+def unseen(observed: Observed, background: Background, trends: bool) -> float:
+    """A shift in mid-sample that would be found about half the time, on the background's scale.
+
+    It must stand out from the noise by the ratio at which its Bayes factor makes up for the prior odds, and by a lower
+    one from a straight trend, which has to pay for itself too.
+    """
+    T, lags = len(observed.y), np.zeros(0)
+    for r in background.pacf:
+        lags = np.r_[lags - r * lags[::-1], r]
+    columns = np.array([np.arange(T) >= T // 2, observed.calendar.elapsed, np.ones(T), *observed.X.T])
+    columns[1:] /= np.abs(columns[1:]).max(axis=1, keepdims=True)
+    step, *others = lfilter(np.r_[1, -lags], 1, columns)[:, len(lags) :]
+    errors = []
+    for own in (np.transpose(others[1:]), np.transpose(others)):
+        errors.append(background.sigma / np.linalg.norm(step - own @ np.linalg.lstsq(own, step, rcond=1e-8)[0]))
+    if background.trend or background.unit_root:
+        return float((4.4 if background.unit_root else 3.8) * errors[background.trend])
+    return float(max(3.8 * errors[0], 2.4 * errors[1] * trends))

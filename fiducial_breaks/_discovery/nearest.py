@@ -1,0 +1,87 @@
+"""The `BreakModel` that comes nearest to a discovery."""
+
+from __future__ import annotations
+
+import keyword
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fiducial_breaks._discovery.findings import Background, Break
+from fiducial_breaks._discovery.observed import Observed
+from fiducial_breaks._discovery.options import Known
+from fiducial_breaks._discovery.posterior import Posterior
+from fiducial_breaks._errors import BreakWarning, InputError, quietly
+from fiducial_breaks._model import BreakModel
+
+_WORDS = ("trend", "season", "log", "sqrt", "diff", "intercept", "variance", "kink", "ar", "all", "coefficients")
+
+
+def nearest_model(
+    observed: Observed, posterior: Posterior, background: Background, known: Known, breaks: Sequence[Break]
+) -> BreakModel:
+    dates = {
+        kind: [own.set._estimate for own in breaks if kind in own.kinds] for kind in ("level", "slope", "variance")
+    }
+    moved = [own.set._estimate for own in breaks if "coefficients" in own.kinds]
+    names = [_column(name) for name in (observed.name, *observed.regressors)]
+    columns = dict(zip(names, (observed.y, *observed.X.T), strict=True))
+    columns |= {f"season_{i}": own for i, own in enumerate(observed.seasons.T, 1)}
+    response, *terms = map(_quoted, columns)
+    scale, lags = background.scale, background.order
+    poisson = _poisson(observed, posterior, background, known)
+    if scale.name != "none" and not poisson:
+        response = f"{scale.name}({response}" + f" + {scale.shift:g}" * bool(scale.shift) + ")"
+    keys: list[tuple[tuple[str, ...], list[int]]]
+    if background.unit_root and not (dates["level"] or moved or observed.regressors or poisson):
+        response, lags, keys = f"diff({response})", lags - 1, [(("intercept",), dates["slope"])]
+    else:
+        terms += ["trend"] * bool(background.trend or dates["slope"] or observed.trend)
+        jumping = ["intercept"] * bool(dates["level"] or moved) + terms[: len(observed.regressors)] * bool(moved)
+        keys = [(tuple(jumping), sorted({*dates["level"], *moved})), (("kink",), dates["slope"])]
+        if dates["slope"] and dates["slope"] == keys[0][1]:
+            keys = [((*jumping, "trend"), dates["slope"])]
+    terms += [f"season({period!r})" for _, period, share in posterior.cycles if share > 0.5 and period != ""]
+    if dates["variance"] and not poisson:
+        shared = [words for words, own in keys if own == dates["variance"]][:1]
+        keys = [key for key in keys if key[0] not in shared] + [((*sum(shared, ()), "variance"), dates["variance"])]
+    wild = background.nu < 7 or np.any(posterior.rows["outlier"] > 0.5)
+    frame = pd.DataFrame(columns, observed.calendar.labels).reindex(observed.labels)
+    options: dict[str, Any] = {
+        "family": "poisson" if poisson else "student_t" if wild else "normal",
+        "ar": 0 if poisson else lags,
+        "dropna": bool(not observed.calendar.even or frame.iloc[:, 0].isna().any()),
+    }
+    counted = {words if len(words) > 1 else words[0]: len(own) for words, own in keys if own}
+    formula, T = f"{response} ~ {' + '.join(terms) or 1}", len(observed.y)
+    shortest = min(np.diff([lags, *own, T]).min() for _, own in keys)
+    trim = max(min(int(0.15 * T), int(shortest) // 2), 2)
+    causes = []
+    for more in range(16):  # the least that leaves each regime rows enough for its parameters
+        try:
+            with quietly(category=BreakWarning):  # the discovery has told of the missing values
+                return BreakModel(formula, frame, counted or 0, trim=trim + more, **options)
+        except InputError as error:
+            causes.append(error)
+    raise InputError(
+        f"No BreakModel has all these breaks, so write one with fewer. For {formula} with {counted}: {causes[-1]}"
+    )
+
+
+def _poisson(observed: Observed, posterior: Posterior, background: Background, known: Known) -> bool:
+    """Whether these are counts that vary about as much as Poisson's do."""
+    y, mean = observed.y, posterior.rows["fitted"]
+    if known.family == "poisson" or known.family not in ("auto", "counts") or y.min() < 0 or np.any(y % 1):
+        return bool(known.family == "poisson")
+    dispersion = np.sum((y - mean) ** 2) / np.sum(np.abs(mean))
+    return background.scale.name != "none" and abs(background.correlation) < 0.2 and 0.5 < dispersion < 1.6
+
+
+def _column(name: str) -> str:
+    return name.replace("`", "'") + "_" * (name in _WORDS)
+
+
+def _quoted(name: str) -> str:
+    return name if name.isidentifier() and not keyword.iskeyword(name) else f"`{name}`"
