@@ -11,7 +11,9 @@ import numpy as np
 import pandas as pd
 
 from fiducial_breaks._analysis.resampling import root_seed
-from fiducial_breaks._checks import Seed, check_choice, check_level
+from fiducial_breaks._checks import Seed, check_choice, check_level, is_integer
+from fiducial_breaks._discovery.discover import discover
+from fiducial_breaks._discovery.options import Beliefs, Known
 from fiducial_breaks._effort import showing
 from fiducial_breaks._errors import BreakWarning, InputError, describe_error, quietly, unknown, warn
 from fiducial_breaks._methods.table import METHODS, check_options
@@ -25,6 +27,8 @@ from fiducial_breaks._spec.time.frames import as_frame, date_columns
 from fiducial_breaks._workers import Workers
 
 _COLUMNS = ["series", "break", *SET_COLUMNS, "nobs", "warnings", "error"]
+_DISCOVERED = ["any_break", "probability", "kinds", "change"]
+_KNOWN = tuple(vars(Known()))
 
 
 def scan(
@@ -53,7 +57,8 @@ def scan(
     by
         The column or columns that tell the series of a long table apart.
     method, level
-        As for `BreakModel.confidence_sets`.
+        As for `BreakModel.confidence_sets`. Or the method ``"discover"``, which needs no model: it runs `discover`
+        on each series, and takes that function's options.
     n_jobs, client
         Processes on this machine, or a Dask client or scheduler address.
     **options
@@ -63,26 +68,34 @@ def scan(
     -------
     DataFrame
         A row for each date of each series, with its set and its ``warnings``. A series without a break has one row
-        without a date, and a series that cannot be dated has one with its ``error``.
+        without a date, and a series that cannot be dated has one with its ``error``. ``"discover"`` adds the series'
+        probability of ``any_break``, and each break's ``probability``, ``kinds`` and ``change``.
     """
-    check_choice("method", method, METHODS)
+    check_choice("method", method, [*METHODS, "discover"])
     check_level(level)
-    model = {name: options.pop(name) for name in OPTIONS if name in options}
-    check_options(f"scan() with the method {method}", options, [*METHODS[method].defaults, *MODEL_OPTIONS])
-    series, seed = _series(as_frame(data, "y"), formula, by, model), root_seed(random_seed)
-    task = functools.partial(_date, formula, breaks, on, model, method, level, options)
-    tasks = {
-        i: functools.partial(task, own, np.random.default_rng([seed, zlib.crc32(str(name).encode())]))
-        for i, (name, own) in enumerate(series)
-    }
+    seed, discovering = root_seed(random_seed), method == "discover"
+    if discovering:
+        _check_discovery(breaks, options)
+        series = _series(as_frame(data, "y"), formula, by, options)
+        options |= {
+            "level": level,
+            "random_seed": random_seed if is_integer(random_seed) or random_seed is None else seed,
+        }
+        tasks = [functools.partial(_discover, formula, own, options) for _, own in series]
+    else:
+        model = {name: options.pop(name) for name in OPTIONS if name in options}
+        check_options(f"scan() with the method {method}", options, [*METHODS[method].defaults, *MODEL_OPTIONS])
+        series = _series(as_frame(data, "y"), formula, by, model)
+        task = functools.partial(_date, formula, breaks, on, model, method, level, options)
+        rngs = (np.random.default_rng([seed, zlib.crc32(str(name).encode())]) for name, _ in series)
+        tasks = [functools.partial(task, own, rng) for (_, own), rng in zip(series, rngs, strict=True)]
     with showing(progress), Workers(n_jobs, client) as workers:
-        found = dict(workers.run(tasks, "Dating series"))
+        found = dict(workers.run(dict(enumerate(tasks)), "Dating series"))
     rows = [
         {"series": name, "warnings": "", "error": "", **row} for i, (name, _) in enumerate(series) for row in found[i]
     ]
-    table = pd.DataFrame(rows, columns=_COLUMNS, dtype=object).astype(
-        {"level": float, "length": "Int64", "nobs": "Int64"}
-    )
+    kinds = {"level": float, "length": "Int64", "nobs": "Int64"} | dict.fromkeys(_DISCOVERED[:2] * discovering, float)
+    table = pd.DataFrame(rows, columns=_COLUMNS + _DISCOVERED * discovering, dtype=object).astype(kinds)
     if len(failed := table[table["error"] != ""]):
         warn(f"{len(failed)} of {len(series)} series could not be dated. The first: {failed['error'].iloc[0]}")
     return table
@@ -139,3 +152,22 @@ def _date(
             return [{"error": describe_error(error)}]
     common = {"nobs": fitted.nobs, "warnings": " ".join([*notices, *sets.warnings])}
     return [{"break": name, **set_row(s), **common} for name, s in sets.items()] or [{"set": "no break", **common}]
+
+
+def _check_discovery(breaks: Breaks, options: dict[str, Any]) -> None:
+    if breaks not in (1, "auto"):
+        raise InputError('The method "discover" finds the breaks itself. Leave out breaks.')
+    check_options("scan() with the method discover", options, [*_KNOWN, "priors", "time"])
+    Known.of(**vars(Known()) | {name: options[name] for name in _KNOWN if name in options})
+    Beliefs.of(options.get("priors"))
+
+
+def _discover(formula: str, data: pd.DataFrame, options: dict[str, Any]) -> list[dict[str, Any]]:
+    with quietly(category=BreakWarning):
+        try:
+            found = discover("y" if "".join(formula.split()) == "y~1" else formula, data, progress=False, **options)
+        except Exception as error:  # one series must not stop the rest
+            return [{"error": describe_error(error)}]
+    common = {"nobs": len(found._observed.y), "warnings": " ".join(found.warnings), "any_break": 1 - found.count[0]}
+    rows = zip(found.breaks, found.to_frame().reset_index().to_dict("records"), strict=True)
+    return [row | set_row(own.set) | common for own, row in rows] or [{"set": "no break", **common}]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os.path
 import sys
 import warnings
 from typing import Annotated, Any
@@ -9,6 +10,7 @@ from typing import Annotated, Any
 import typer
 
 from fiducial_breaks._cli.date import date
+from fiducial_breaks._cli.discover import discover
 from fiducial_breaks._cli.groups import expanded
 from fiducial_breaks._cli.options import said, tell
 from fiducial_breaks._cli.select import select
@@ -17,7 +19,8 @@ from fiducial_breaks._errors import BreakWarning, InputError
 from fiducial_breaks._version import __version__
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
-for _command in (date, select, study, scan):
+_COMMANDS = (discover, date, select, study, scan)
+for _command in _COMMANDS:
     app.command()(expanded(_command))
 
 
@@ -31,11 +34,18 @@ def _print_version(wanted: bool) -> None:
 def _root(
     version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Print the version.")] = False,
 ) -> None:
-    """When did this time series change, and how sure can we be?"""
+    """When did this time series change, and how sure can we be? Start with: fiducial-breaks FILE"""
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
     tell(f"Warning: {message}")
+
+
+def _with_command(arguments: list[str]) -> list[str]:
+    """A file or an option in a command's place means discover. A mere word is more likely a misspelt command."""
+    if not arguments or (first := arguments[0]) in ("--help", "--version", *(own.__name__ for own in _COMMANDS)):
+        return arguments
+    return ["discover"] * (os.path.isfile(first) or not first.isalpha()) + arguments
 
 
 def main(arguments: list[str] | None = None) -> None:
@@ -47,7 +57,7 @@ def main(arguments: list[str] | None = None) -> None:
         warnings.simplefilter("default", BreakWarning)
         warnings.showwarning = _show_warning
         try:
-            app(arguments, prog_name="fiducial-breaks", obj=list(arguments))
+            app(_with_command(arguments), prog_name="fiducial-breaks", obj=list(arguments))
         except (InputError, OSError) as error:
             tell(f"Error: {error}")
             sys.exit(2)

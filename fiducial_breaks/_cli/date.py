@@ -38,7 +38,7 @@ def date(
     json: o.Json = False,
     csv: o.Csv = None,
     plot: o.Plot = None,
-    report: Annotated[Path | None, Option(help="Write a self-contained page to this .html file.")] = None,
+    report: o.Report = None,
     save: Annotated[Path | None, Option(help="Save the fiducial distribution to this netCDF file.")] = None,
 ) -> None:
     """Date the breaks of a model, with confidence sets."""

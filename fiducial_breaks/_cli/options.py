@@ -33,6 +33,7 @@ Progress = Annotated[bool | None, Option("--progress/--no-progress", help="By de
 Json = Annotated[bool, Option("--json", help="Print JSON instead of text.")]
 Csv = Annotated[Path | None, Option(help="Write the table to this CSV file.")]
 Plot = Annotated[Path | None, Option(help="Write the plot to this .png, .pdf or .svg file.")]
+Report = Annotated[Path | None, Option(help="Write a self-contained page to this .html file.")]
 
 
 said: list[str] = []  # by this run, for its report

@@ -9,13 +9,14 @@ from pathlib import Path
 from typing import Any
 
 from fiducial_breaks._cli.options import tell
+from fiducial_breaks._discovery.result import Discovery
 from fiducial_breaks._errors import BreakWarning, InputError
 from fiducial_breaks._io.atomic import replacing
 from fiducial_breaks._model import BreakModel
 from fiducial_breaks._results.comparison import Comparison
 from fiducial_breaks._results.display import Block
 from fiducial_breaks._results.distribution import DateDistribution
-from fiducial_breaks._results.report import page
+from fiducial_breaks._results.report import page, section, whole_page
 from fiducial_breaks._results.residuals import residual_table
 from fiducial_breaks._results.sets import DateSets
 
@@ -33,8 +34,7 @@ def write_report(
     """`said` is what the command has told so far, and `arguments` repeat the run."""
     comparison = result if isinstance(result, Comparison) else None
     shown = next(iter(result.values())) if isinstance(result, Comparison) else result
-    checks: list[Block] = [line for line in said if not line.startswith(("Warning: ", "Wrote "))]
-    doubts = [line.removeprefix("Warning: ") for line in said if line.startswith("Warning: ")]
+    checks, doubts = _told(said)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", BreakWarning)  # they are collected from the results
         fit = model.fit()
@@ -50,10 +50,36 @@ def write_report(
     doubts = list(dict.fromkeys([*doubts, *result.warnings, *fit.warnings, *getattr(comparison, "warnings", ())]))
     settings = {"level": level} | {name: value for name, value in options.items() if name != "progress"}
     settings |= {k: v for k, v in getattr(result, "settings", {}).items() if k not in ("fiducial_breaks", "pymc")}
-    if file is not None:
-        with file.expanduser().open("rb") as data:
-            settings[f"SHA-256 of {file.name}"] = hashlib.file_digest(data, "sha256").hexdigest()
-    text = page(shown, level, comparison, fit, checks, doubts, shlex.join(["fiducial-breaks", *arguments]), settings)
+    command = shlex.join(["fiducial-breaks", *arguments])
+    _write(path, page(shown, level, comparison, fit, checks, doubts, command, settings | _digest(file)))
+
+
+def write_discovery(path: Path, found: Discovery, said: list[str], arguments: list[str], file: Path | None) -> None:
+    read, doubts = _told(said)
+    sections = [
+        section("What changed", found._findings()),
+        section("How the series was read", found._reading()),
+        section("Data", [found._subject.description, *read]),
+    ]
+    doubts, command = list(dict.fromkeys([*doubts, *found.warnings])), shlex.join(["fiducial-breaks", *arguments])
+    title, settings = f"Did {found._observed.name} change, and when?", found._record()["options"] | _digest(file)
+    _write(path, whole_page(title, found._verdict(), found.plot, sections, doubts, command, settings))
+
+
+def _told(said: list[str]) -> tuple[list[Block], list[str]]:
+    """What was said about the data and the model, and the warnings."""
+    doubts = [line.removeprefix("Warning: ") for line in said if line.startswith("Warning: ")]
+    return [line for line in said if not line.startswith(("Warning: ", "Wrote "))], doubts
+
+
+def _digest(file: Path | None) -> dict[str, str]:
+    if file is None:
+        return {}
+    with file.expanduser().open("rb") as data:
+        return {f"SHA-256 of {file.name}": hashlib.file_digest(data, "sha256").hexdigest()}
+
+
+def _write(path: Path, text: str) -> None:
     with replacing(path) as partial:
         partial.write_text(text, encoding="utf-8")
     tell(f"Wrote {path}.")

@@ -84,7 +84,7 @@ def scan(
     model: o.Model,
     by: Annotated[list[str] | None, Option(help="The column that tells the series of a long table apart.")] = None,
     breaks: o.BreakKeys = None,
-    method: Annotated[str, Option(help="The kind of set.")] = "fiducial",
+    method: Annotated[str, Option(help="The kind of set; or discover, which needs no model.")] = "fiducial",
     level: o.Level = 0.95,
     vcov: o.Vcov = None,
     random_seed: o.RandomSeed = None,
@@ -97,11 +97,13 @@ def scan(
     """Date every column of a table, or every group of a long one."""
     o.check_writable(csv, source=data.file)
     options = model.options() | ({"vcov": vcov} if vcov else {})
-    keys = o.keys_to_select(breaks)
+    keys, discovering = o.keys_to_select(breaks), method == "discover"
+    if discovering:  # the defaults of a model are not knowledge
+        options = {name: own for name, own in options.items() if own != o.Model().options().get(name)}
     table = scan_series(
         frame := data.load(by),
         formula,
-        "auto" if keys else o.break_counts(breaks),
+        "auto" if keys or (discovering and not breaks) else o.break_counts(breaks),
         by=by,
         on=keys,
         method=method,
@@ -119,6 +121,11 @@ def scan(
     ]
     timed = Calendar(frame.index).timed
     written = table.assign(estimate=[None if pd.isna(own) else label_text(own, timed) for own in table["estimate"]])
-    shown = Summary.of([written[["series", "break", "estimate", "set", "length", "nobs"]], *remarks])
+    columns = (
+        ["any_break", "estimate", "probability", "kinds", "set"]
+        if discovering
+        else ["break", "estimate", "set", "length"]
+    )
+    shown = Summary.of([written[["series", *columns, "nobs"]], *remarks])
     print(to_json({"series": table}, timed) if json else shown)
     o.write_csv(table, csv)

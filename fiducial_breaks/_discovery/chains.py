@@ -8,15 +8,17 @@ import numpy as np
 from scipy.special import softmax, xlogy
 
 from fiducial_breaks._discovery.chain import arrays, sweep
-from fiducial_breaks._discovery.chain.arrays import MEAN, ORDER, SCALE, START
+from fiducial_breaks._discovery.chain.arrays import MEAN, ORDER, SCALE, START, TAIL
 from fiducial_breaks._discovery.edges import dense_dates, despiked, likely_dates
 from fiducial_breaks._discovery.scales import spread
-from fiducial_breaks._discovery.setting import LEVEL, Setting, with_equal_steps
+from fiducial_breaks._discovery.setting import LEVEL, Setting
 from fiducial_breaks._effort import track
 
 _ATTEMPTS = 4
 _HOPELESS = 9.0  # a chain this far behind the best, in logs, is stopped
 _NOISE = 2.0  # a difference in the logs that chains in one mode can show
+_PRECISE = 0.1  # the Monte Carlo error of the mean count at which sampling stops
+_MOST_SWEEPS, _MOST_ROWS = 8_000, 3_000_000  # at which it stops anyway
 _ROWS_A_CALL = 200_000
 
 
@@ -70,6 +72,13 @@ class Chain:
         s.choices[ORDER] = np.argmin(scores)
         if not self._number:
             s.variances[:] = s.reals[SCALE] = max(spread(left[s.choices[ORDER]]) ** 2, self.setting.model.floor)
+            self._fit_tails(np.pad(left[s.choices[ORDER]], (s.choices[ORDER], 0)) ** 2 / s.reals[SCALE])
+
+    def _fit_tails(self, squares: np.ndarray) -> None:
+        """From normal tails, the first sweep would take each large shock for a break, and they are slow to leave."""
+        s, tails = self.state, self.setting.model.tails
+        if np.mean(squares > 25) > 0.03 and (nu := tails[-1]) < np.inf:
+            s.choices[TAIL], s.mixing[:] = len(tails) - 1, (nu + 1) / (nu + squares)
 
     def run(self, count: int) -> None:
         m, s = self.setting.model, self.state
@@ -107,13 +116,13 @@ class Chain:
     def climbing(self) -> bool:
         """Whether the later sweeps lie well above the earlier, as they do before the chain has found its mode."""
         early, late = np.array_split(self.records[:, sweep.LEDGER], 2)
-        return bool(late.mean() - early.mean() > max(_NOISE, late.std()))
+        return bool(late.mean() - early.mean() > max(_NOISE, 0.7 * late.std()))
 
     def log_mass(self) -> float:
         """Of the mode that the chain is in, with the dates taken as independent of each other."""
         ledger = self.records[:, sweep.LEDGER]
         shares = (own[own > 1e-9 * len(ledger)] / len(ledger) for own in (self.tally.jumps, self.tally.variances[0]))
-        return float(ledger.mean() - sum(xlogy(own, own).sum() for own in shares)) + self.setting.log_jacobian
+        return float(ledger.mean() - sum(xlogy(own, own).sum() for own in shares)) + self.setting.log_weight
 
 
 def lengths(T: int) -> tuple[int, int, int]:
@@ -126,8 +135,7 @@ def explore(settings: Sequence[Setting], rng: np.random.Generator) -> tuple[list
     """The chains that matter, and their weights."""
     warm_up, trial, total = lengths(len(settings[0].model.y))
     chains = []
-    starts = [(setting, broken) for setting in settings for broken in (False, True)]
-    starts += [(own, True) for own in map(with_equal_steps, settings) if own is not None]
+    starts = [(own, broken) for own in settings for broken in (False, True) if broken or not own.model.jump_means.any()]
     for (setting, broken), own in track(
         zip(starts, rng.spawn(len(starts)), strict=True), len(starts), "Exploring", inner=True
     ):
@@ -145,13 +153,36 @@ def explore(settings: Sequence[Setting], rng: np.random.Generator) -> tuple[list
         chains = _leading(chains, 2 * _HOPELESS)
     for chain in (chains := _leading(chains, _HOPELESS)):
         chain.run(2 * total // (3 * len(chains)))
+    most = min(_MOST_SWEEPS, _MOST_ROWS // len(settings[0].model.y))
+    while 2 * total <= most and count_error(chains, _weights(chains)) > _PRECISE:
+        for chain in (chains := _leading(chains, _HOPELESS)):
+            if chain.climbing():
+                chain.forget()
+            chain.run(total // len(chains))
+        total *= 2
+    return chains, _weights(chains)
+
+
+def count_error(chains: Sequence[Chain], weights: np.ndarray) -> float:
+    """The Monte Carlo error of the mean number of dates, from four batches of each chain."""
+    batches = [
+        own.mean()
+        for chain in chains
+        for own in np.array_split(np.bincount(chain.regimes[:, sweep.DRAW].astype(int)), 4)
+    ]
+    shares = np.repeat(weights / 4, 4)
+    return float(np.sqrt(np.cov(batches, aweights=shares + 1e-12) * (shares @ shares)))
+
+
+def _weights(chains: Sequence[Chain]) -> np.ndarray:
+    """Chains under one setting share its weight, since they may well be in the same mode."""
     masses = np.array([chain.log_mass() for chain in chains])
     weights = np.zeros(len(chains))
     for setting in {id(chain.setting): chain.setting for chain in chains}.values():
         alike = [i for i, chain in enumerate(chains) if chain.setting is setting]
         best = masses[alike].max()
         weights[alike] = softmax(np.minimum(masses[alike] - best + _NOISE, 0)) * np.exp(best - masses.max())
-    return chains, weights / weights.sum()
+    return weights / weights.sum()
 
 
 def _leading(chains: list[Chain], margin: float) -> list[Chain]:

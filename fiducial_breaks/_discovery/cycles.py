@@ -32,7 +32,8 @@ class Cycle(NamedTuple):
 
 
 def cycles_of(observed: Observed, z: np.ndarray, wanted: object) -> list[Cycle]:
-    calendar, found = observed.calendar, []
+    calendar = observed.calendar
+    found: list[Cycle] = []
     if observed.seasons.shape[1]:
         return [Cycle("the formula's seasons", "", _orthonormal(observed.seasons.T), 1.0)]
     if wanted is False:

@@ -3,24 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 from fiducial_breaks._checks import Seed, check_level, generator
+from fiducial_breaks._discovery import doubts
 from fiducial_breaks._discovery.chains import explore
 from fiducial_breaks._discovery.matching import match
 from fiducial_breaks._discovery.observed import observe
 from fiducial_breaks._discovery.options import Beliefs, Known
 from fiducial_breaks._discovery.posterior import pool
+from fiducial_breaks._discovery.readings import make_settings
 from fiducial_breaks._discovery.result import Discovery
-from fiducial_breaks._discovery.setting import make_settings
-from fiducial_breaks._discovery.words import prior_doubts
 from fiducial_breaks._effort import showing
 from fiducial_breaks._errors import warn
-
-_UNSETTLED = (
-    "The sampler was still finding better readings when it stopped, so the breaks may differ from run to run. "
-    "Compare a few values of random_seed, and fix what you know, such as transform or ar."
-)
 
 
 def discover(
@@ -81,7 +77,12 @@ def discover(
     with showing(progress):
         chains, weights = explore(make_settings(observed, known, beliefs), rng)
     posterior = pool(observed, chains, weights)
-    matching, unsettled = match(posterior), weights @ [chain.climbing() for chain in chains] > 0.25
-    doubts = (*observed.notices, *[_UNSETTLED] * bool(unsettled), *prior_doubts(matching, observed))
-    warn(*doubts)
-    return Discovery(level, doubts, observed, known, beliefs, posterior, matching)
+    found = Discovery(level, (), observed, known, beliefs, posterior, matching := match(posterior))
+    messages = (
+        *observed.notices,
+        *doubts.unsettled(chains, weights, len(matching.breaks)),
+        *doubts.prior_dependence(matching, observed),
+        *doubts.volatility(observed, posterior, found.breaks),
+    )
+    warn(*messages)
+    return replace(found, warnings=messages)

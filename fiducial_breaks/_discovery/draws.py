@@ -14,7 +14,8 @@ from fiducial_breaks._discovery.chains import explore
 from fiducial_breaks._discovery.observed import Observed
 from fiducial_breaks._discovery.options import Beliefs, Known
 from fiducial_breaks._discovery.posterior import draws_of
-from fiducial_breaks._discovery.setting import Setting, make_settings
+from fiducial_breaks._discovery.readings import make_settings
+from fiducial_breaks._discovery.setting import Setting
 from fiducial_breaks._effort import check_cost, showing, shows
 from fiducial_breaks._sampling.stream import Variable, sample_stream
 

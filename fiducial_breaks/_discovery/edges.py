@@ -31,7 +31,15 @@ def _contrasts(z: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
 
 
 def edge_weights(z: np.ndarray) -> np.ndarray:
-    return 1 + sum(np.exp(np.minimum(own**2 / 2, 4 + np.log(own + 1))) / width for width, own in _contrasts(z))
+    return sum(
+        (np.exp(np.minimum(own**2 / 2, 4 + np.log(own + 1))) / width for width, own in _contrasts(z)), np.ones(len(z))
+    )
+
+
+def clearest_date(z: np.ndarray) -> int:
+    """That of the largest contrast, or 0 if none is clear."""
+    largest = np.max([own for _, own in _contrasts(z)], axis=0)
+    return int(largest.argmax()) * bool(largest.max() > np.sqrt(2 * np.log(len(z))) + 1)
 
 
 def likely_dates(z: np.ndarray, shortest: int) -> np.ndarray:

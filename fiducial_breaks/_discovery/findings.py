@@ -18,7 +18,7 @@ from fiducial_breaks._results.density import highest_density
 from fiducial_breaks._results.sets import Curve, DateSet
 from fiducial_breaks._results.tables import Subject
 
-_DOUBT = 0.7  # the most of a joint statement's risk that goes to breaks which may not be there
+_DOUBT = 0.9  # the most of a joint statement's risk that goes to breaks which may not be there
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +56,7 @@ class Background(NamedTuple):
 
     scale: Scale
     trend: bool
+    curve: int
     unit_root: bool
     order: int
     pacf: np.ndarray
@@ -71,11 +72,20 @@ class Background(NamedTuple):
         alike = weight * (unit_roots(draws) == unit_root)
         order = int(median(draws["order"], alike))
         pacf = np.average(draws["pacf"], axis=0, weights=alike)[:order]
-        return cls(scale, trend, unit_root, order, pacf, median(draws["nu"], weight), median(draws["sigma"], alike))
+        curve = int(np.bincount(draws["curve"], weight).argmax())
+        return cls(
+            scale, trend, curve, unit_root, order, pacf, median(draws["nu"], weight), median(draws["sigma"], alike)
+        )
 
     @property
     def correlation(self) -> float:
         return float(self.pacf[0]) if self.order else 0.0
+
+    def whiten(self, values: np.ndarray) -> np.ndarray:
+        lags = np.zeros(0)
+        for r in self.pacf:
+            lags = np.r_[lags - r * lags[::-1], r]
+        return lfilter(np.r_[1, -lags], 1, values)[..., len(lags) :]
 
 
 def unit_roots(draws: Table) -> np.ndarray:
@@ -125,37 +135,40 @@ def date_set(
     return DateSet(name, method, level, subject, own.first + np.flatnonzero(inside), own.date, curve, details)
 
 
-def joint_members(matches: Sequence[Match], level: float) -> dict[int, np.ndarray]:
-    """The shortest sets that all hold a break with probability `level`, by Bonferroni's bound.
+def joint_members(matches: Sequence[Match], posterior: Posterior, level: float) -> dict[int, np.ndarray]:
+    """Short sets that all hold a break with probability `level` or more.
 
-    A break that may not be there uses up part of the risk, so the most doubtful may get no set.
+    The chance that a break is not there uses up part of the risk, so the most doubtful may get no set. Half of the
+    rest is shared among the dates by Bonferroni's bound, and half is kept against the faults of the model.
     """
-    doubts = np.array([1 - own.probability for own in matches])
-    surest = np.argsort(doubts)
-    kept = sorted(surest[np.cumsum(doubts[surest]) <= _DOUBT * (1 - level)].tolist())
+    weight, draw = posterior.draws["weight"], posterior.events["draw"]
+    present, risk = np.ones(len(weight), bool), 1 - level
+    kept: list[int] = []
+    for j in sorted(range(len(matches)), key=lambda j: -matches[j].probability):
+        together = present & np.isin(np.arange(len(weight)), draw[matches[j].events])
+        if weight @ ~together <= _DOUBT * risk:
+            present, kept = together, sorted([*kept, j])
     if not kept:
         return {}
-    pooled = np.concatenate([matches[j].p * matches[j].probability for j in kept])
-    inside = highest_density(pooled, len(kept) - (1 - level))
+    inside = highest_density(np.concatenate([matches[j].p for j in kept]), len(kept) - (risk - weight @ ~present) / 2)
     parts = np.split(inside, np.cumsum([len(matches[j].p) for j in kept])[:-1])
-    return {j: own | highest_density(matches[j].p, level) for j, own in zip(kept, parts, strict=True)}
+    return dict(zip(kept, parts, strict=True))
 
 
 def unseen(observed: Observed, background: Background, trends: bool) -> float:
     """A shift in mid-sample that would be found about half the time, on the background's scale.
 
     It must stand out from the noise by the ratio at which its Bayes factor makes up for the prior odds, and by a lower
-    one from a straight trend, which has to pay for itself too.
+    one from a straight trend, which has to pay for itself too. The ratios come from simulations.
     """
-    T, lags = len(observed.y), np.zeros(0)
-    for r in background.pacf:
-        lags = np.r_[lags - r * lags[::-1], r]
+    T = len(observed.y)
     columns = np.array([np.arange(T) >= T // 2, observed.calendar.elapsed, np.ones(T), *observed.X.T])
     columns[1:] /= np.abs(columns[1:]).max(axis=1, keepdims=True)
-    step, *others = lfilter(np.r_[1, -lags], 1, columns)[:, len(lags) :]
+    step, *others = background.whiten(columns)
     errors = []
     for own in (np.transpose(others[1:]), np.transpose(others)):
         errors.append(background.sigma / np.linalg.norm(step - own @ np.linalg.lstsq(own, step, rcond=1e-8)[0]))
-    if background.trend or background.unit_root:
-        return float((4.4 if background.unit_root else 3.8) * errors[background.trend])
-    return float(max(3.8 * errors[0], 2.4 * errors[1] * trends))
+    ratio = 5.5 if background.unit_root else 3.55 + 1.8 * max(background.correlation, 0)
+    if background.trend:
+        return float(ratio * errors[1])
+    return float(ratio * max(errors[0], 0.6 * errors[1] * trends))

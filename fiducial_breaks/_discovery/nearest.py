@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import keyword
 from collections.abc import Sequence
 from typing import Any
@@ -13,10 +14,12 @@ from fiducial_breaks._discovery.findings import Background, Break
 from fiducial_breaks._discovery.observed import Observed
 from fiducial_breaks._discovery.options import Known
 from fiducial_breaks._discovery.posterior import Posterior
-from fiducial_breaks._errors import BreakWarning, InputError, quietly
+from fiducial_breaks._discovery.scales import NAMES, Scale
+from fiducial_breaks._discovery.setting import EXPONENTIAL
+from fiducial_breaks._errors import BreakWarning, InputError, quietly, warn
 from fiducial_breaks._model import BreakModel
 
-_WORDS = ("trend", "season", "log", "sqrt", "diff", "intercept", "variance", "kink", "ar", "all", "coefficients")
+_WORDS = ("trend", "season", "log", "np", "diff", "intercept", "variance", "kink", "ar", "all", "coefficients")
 
 
 def nearest_model(
@@ -31,9 +34,13 @@ def nearest_model(
     columns |= {f"season_{i}": own for i, own in enumerate(observed.seasons.T, 1)}
     response, *terms = map(_quoted, columns)
     scale, lags = background.scale, background.order
+    if background.trend and background.curve != NAMES.index(scale.name):  # take the scale on which it is straight
+        scale = Scale(NAMES[background.curve], 0.5 * (background.curve == EXPONENTIAL and observed.y.min() == 0))
     poisson = _poisson(observed, posterior, background, known)
     if scale.name != "none" and not poisson:
-        response = f"{scale.name}({response}" + f" + {scale.shift:g}" * bool(scale.shift) + ")"
+        response = (
+            f"{'np.' * (scale.name == 'sqrt')}{scale.name}({response}" + f" + {scale.shift:g}" * bool(scale.shift) + ")"
+        )
     keys: list[tuple[tuple[str, ...], list[int]]]
     if background.unit_root and not (dates["level"] or moved or observed.regressors or poisson):
         response, lags, keys = f"diff({response})", lags - 1, [(("intercept",), dates["slope"])]
@@ -54,20 +61,30 @@ def nearest_model(
         "ar": 0 if poisson else lags,
         "dropna": bool(not observed.calendar.even or frame.iloc[:, 0].isna().any()),
     }
-    counted = {words if len(words) > 1 else words[0]: len(own) for words, own in keys if own}
+    counted = {words: len(own) for words, own in keys if own}
     formula, T = f"{response} ~ {' + '.join(terms) or 1}", len(observed.y)
     shortest = min(np.diff([lags, *own, T]).min() for _, own in keys)
     trim = max(min(int(0.15 * T), int(shortest) // 2), 2)
+    plainer = {tuple(word for word in words if word != "variance"): len(own) for words, own in keys if own}
+    plainer.pop((), None)
     causes = []
-    for more in range(16):  # the least that leaves each regime rows enough for its parameters
-        try:
-            with quietly(category=BreakWarning):  # the discovery has told of the missing values
-                return BreakModel(formula, frame, counted or 0, trim=trim + more, **options)
-        except InputError as error:
-            causes.append(error)
-    raise InputError(
-        f"No BreakModel has all these breaks, so write one with fewer. For {formula} with {counted}: {causes[-1]}"
-    )
+    for kept, family in itertools.product((counted, plainer), (options.pop("family"), "normal")):
+        for more in range(16):  # the least that leaves each regime rows enough for its parameters
+            try:
+                with quietly(category=BreakWarning):  # the discovery has told of the missing values
+                    model = BreakModel(formula, frame, kept or 0, family=family, trim=trim + more, **options)
+            except InputError as error:
+                causes.append(error)
+            else:
+                warn(
+                    *[
+                        f"The nearest model leaves out the breaks in the variance. {cause}"
+                        for cause in causes[:1]
+                        if kept != counted
+                    ]
+                )
+                return model
+    raise InputError(f"The nearest BreakModel, {formula} with the breaks {counted}, cannot be built. {causes[0]}")
 
 
 def _poisson(observed: Observed, posterior: Posterior, background: Background, known: Known) -> bool:
@@ -75,7 +92,7 @@ def _poisson(observed: Observed, posterior: Posterior, background: Background, k
     y, mean = observed.y, posterior.rows["fitted"]
     if known.family == "poisson" or known.family not in ("auto", "counts") or y.min() < 0 or np.any(y % 1):
         return bool(known.family == "poisson")
-    dispersion = np.sum((y - mean) ** 2) / np.sum(np.abs(mean))
+    dispersion = np.sum((y - mean) ** 2) / np.sum(y)
     return background.scale.name != "none" and abs(background.correlation) < 0.2 and 0.5 < dispersion < 1.6
 
 

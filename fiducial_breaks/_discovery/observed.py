@@ -10,6 +10,7 @@ import pandas as pd
 
 from fiducial_breaks._errors import InputError, listing, plural
 from fiducial_breaks._spec.formula.design import Table
+from fiducial_breaks._spec.formula.sides import variables
 from fiducial_breaks._spec.regression import Regression, build_regression
 from fiducial_breaks._spec.shapes import hinge
 from fiducial_breaks._spec.time.calendar import Calendar
@@ -47,6 +48,7 @@ def observe(series: Any, data: Any, time: str | None) -> Observed:
     table = Table.of(series, data, time, {}, dropna=True)
     if len(table.equations) > 1:
         raise InputError("discover takes one response. For many series use fb.scan, and for a system fb.BreakModel.")
+    _refuse_infinite(series, data)
     regression = build_regression(table, 0)
     name, y = regression.responses[0], regression.y[:, 0]
     if len(y) < FEWEST_ROWS:
@@ -64,6 +66,13 @@ def observe(series: Any, data: Any, time: str | None) -> Observed:
     names = tuple(regression.regressors[c].name for c in kept)
     X, seasons = regression.X[:, kept], regression.X[:, seasonal]
     return Observed(name, regression.calendar, whole.labels, y, X, names, seasons, trend, written, tuple(notices))
+
+
+def _refuse_infinite(formula: str, data: Any) -> None:
+    frame = as_frame(data, "y")
+    for name in variables(formula):
+        if name in frame.columns and len(rows := frame.index[frame[name].isin([np.inf, -np.inf])]):
+            raise InputError(f"{name} is infinite at {listing(rows, 4)}. Correct it, or make it NaN to leave it out.")
 
 
 def _single(data: Any, column: str | None, time: str | None) -> tuple[str, pd.DataFrame]:

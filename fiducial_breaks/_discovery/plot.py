@@ -41,7 +41,7 @@ def plot_discovery(
         middle[0].plot(time.x, y, color=_GREY, linewidth=0.9)
         middle[0].set_ylabel({"none": "change", "log": "change, %", "sqrt": "change in root"}[background.scale.name])
     _draw_regimes(middle[0] if wanders else top, time.x, y, rows, outliers)
-    p = np.r_[rows["probability"][1:], 0.0]
+    p = np.r_[posterior.rows["probability"][1:], 0.0]
     inside = np.isin(np.arange(1, len(p) + 1), [date for own in breaks for date in own.set._members])
     for values, colour in ((p, MUTED), (p * inside, ACCENT)):
         bottom.fill_between(time.edges, np.r_[values, 0], step="post", color=colour, linewidth=0)

@@ -20,7 +20,8 @@ Table = dict[str, np.ndarray]
 class Posterior:
     """Three tables of arrays, which is also how they are saved.
 
-    `draws`: each one's ``weight``, ``scale`` and ``shift``, whether it has a ``trend``, its ``order``, ``pacf``, ``nu``
+    `draws`: each one's ``weight``, ``scale`` and ``shift``, whether it has a ``trend`` and of what ``curve``,
+    its ``order``, ``pacf``, ``nu``
     and ``seasons`` (a flag for each cycle), and its last regime's ``sigma``.
     `events`: each break of each draw, in order: its ``draw``, ``date`` and ``kinds``, and its ``before`` and ``after``.
     Those hold the level, the slope per period, the noise's standard deviation and the regressors' coefficients, on the
@@ -70,6 +71,7 @@ def draws_of(chain: Chain) -> Table:
         "scale": np.full(len(records), NAMES.index(setting.scale.name)),
         "shift": np.full(len(records), setting.scale.shift),
         "trend": (slopes > 0.01) & bool(setting.model.clock),
+        "curve": np.full(len(records), setting.curve),
         "order": records[:, sweep.LAGS].astype(int),
         "pacf": records[:, sweep.PACF :],
         "nu": records[:, sweep.NU],
@@ -89,7 +91,8 @@ def events_of(observed: Observed, chain: Chain) -> Table:
     kinds = np.bincount(back, np.where(spread, VARIANCE, setting.kinds[ways.clip(0)])).astype(int)
     unique, kinds = unique[unique % T > 0], kinds[unique % T > 0]
     found = {"draw": unique // T, "date": unique % T, "kinds": kinds}
-    time = observed.calendar.elapsed[found["date"] - 1] / setting.spans[clock]
+    times = setting.model.x[clock, len(chain.state.pacf) :][:T]
+    time, pace = times[found["date"] - 1], np.gradient(times, observed.calendar.elapsed)[found["date"] - 1]
     for name, past in (("before", 0), ("after", 1)):
         beta, sigma = (
             regimes[own, sweep.VALUES :][np.searchsorted(keys[own], unique + past) - 1] for own in (~spread, spread)
@@ -97,7 +100,7 @@ def events_of(observed: Observed, chain: Chain) -> Table:
         level = setting.centre + setting.unit * (beta[:, 0] + clock * beta[:, clock] * time)
         slopes = beta * setting.unit / setting.spans
         found[name] = np.column_stack(
-            [level, clock * slopes[:, clock], sigma[:, 0] * setting.unit, slopes[:, 1 + clock :]]
+            [level, pace * beta[:, clock] * setting.unit, sigma[:, 0] * setting.unit, slopes[:, 1 + clock :]]
         )
     return found
 

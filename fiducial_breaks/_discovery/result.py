@@ -91,7 +91,7 @@ class Discovery(Result):
         check_flag("joint", joint)
         matches, method = self._matching.breaks, "joint posterior" if joint else "posterior"
         members = (
-            findings.joint_members(matches, level)
+            findings.joint_members(matches, self._posterior, level)
             if joint
             else {j: highest_density(own.p, level) for j, own in enumerate(matches)}
         )
@@ -193,13 +193,14 @@ class Discovery(Result):
             words.assumed(known, self._beliefs, bool(breaks)),
         ]
 
+    def _findings(self) -> list[Block]:
+        if not self._breaks:
+            return [words.nothing_seen(self._observed, self._background, self._known)]
+        return [words.changes(self._breaks), self._table(), CONVENTION]
+
     def _blocks(self) -> list[Block]:
-        found: list[Block] = (
-            [words.changes(self._breaks), self._table(), CONVENTION]
-            if self._breaks
-            else [words.nothing_seen(self._observed, self._background, self._known)]
-        )
-        return [self._subject.description, self._verdict(), *found, *self._reading(), *warning_blocks(self.warnings)]
+        lead = [self._subject.description, self._verdict()]
+        return [*lead, *self._findings(), *self._reading(), *warning_blocks(self.warnings)]
 
     def _record(self) -> dict[str, Any]:
         breaks = [vars(own) | {"set": own.set._record()} for own in self._breaks]

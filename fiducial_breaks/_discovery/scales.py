@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
+from scipy.ndimage import uniform_filter1d
 
 from fiducial_breaks._discovery.observed import Observed
 from fiducial_breaks._discovery.options import AUTO, Known
@@ -57,6 +58,9 @@ def grain_of(y: np.ndarray, known: Known) -> Grain:
     whole = bool(y.min() >= 0 and not np.any(y % 1))
     if known.counts and not whole:
         raise InputError(f'family="{known.family}" needs counts, whole numbers from 0 up. Use family="auto".')
+    moved = np.flatnonzero(np.diff(y))
+    if not known.counts and np.quantile(np.diff([-1, *moved, len(y) - 1]), 0.25) >= 8 and np.all(np.diff(moved) > 1):
+        return Grain(float(np.abs(np.diff(y)[moved]).min()) / 8, False, False)  # steps without noise
     counts = known.counts or (whole and known.family == AUTO and y.min() < 10)
     floored = y.min() == 0 and (counts or np.mean(y == 0) > 0.05) and known.transform != "none"
     changes = np.diff(y)[(y[1:] != 0) | (y[:-1] != 0) | (not floored)]
@@ -84,8 +88,17 @@ def scales_of(observed: Observed, known: Known, grain: Grain) -> list[Scale]:
     if known.transform == "none" or (observed.written and not grain.counts):
         return [Scale("none")]
     if grain.counts or grain.floored:
-        return [Scale("sqrt"), *[log] * bool(len(np.unique(y)) > 4)]
+        values = len(np.unique(y))
+        log = Scale("log", max(log.shift, _crossover(y))) if grain.counts else log
+        return [Scale("sqrt"), *[log] * (values > 4), *[Scale("none")] * (values > 12)]
     return [Scale("none"), *[log] * bool(y.min() > 0 and y.max() > _WIDE * y.min())]
+
+
+def _crossover(y: np.ndarray) -> float:
+    """The shift under which the log evens out a variance of μ + μ²/k: about half of k (Anscombe 1948)."""
+    mean = np.maximum(uniform_filter1d(y, 9)[1:], 1.0)
+    excess = np.mean(np.minimum(np.diff(y) ** 2 / 2 / mean**2, 10) - 1 / mean)
+    return float(f"{min(0.5 / max(excess, 1e-9), y.mean() / 2):.2g}")
 
 
 def intervals(y: np.ndarray, scale: Scale, grain: Grain) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

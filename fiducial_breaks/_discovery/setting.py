@@ -2,34 +2,34 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import gammaln
 
 from fiducial_breaks._discovery.chain.arrays import Model
 from fiducial_breaks._discovery.cycles import Cycle, cycles_of, seasonal_fit
-from fiducial_breaks._discovery.edges import dense_dates, edge_weights
+from fiducial_breaks._discovery.edges import edge_weights
 from fiducial_breaks._discovery.observed import Observed
 from fiducial_breaks._discovery.options import AUTO, Beliefs, Known
-from fiducial_breaks._discovery.scales import Grain, Scale, grain_of, intervals, scales_of, spread
+from fiducial_breaks._discovery.scales import NAMES, Grain, Scale, intervals, spread
 from fiducial_breaks._errors import InputError
 
 KINDS = ("level", "slope", "variance", "coefficients")
 LEVEL, SLOPE, VARIANCE, COEFFICIENTS = 1, 2, 4, 8  # as flags
+STRAIGHT, EXPONENTIAL, PARABOLIC = range(3)  # a trend's shapes in the data's units, in the order of the scales
 
+# The priors that are fixed. The manual's page on discovery gives the reasons.
 ORDERS = (0.6, 0.25, 0.1, 0.05)
 UNIT_ROOT = 0.25
+FLAT = 0.05
 TAILS = {np.inf: 0.6, 12.0: 0.1, 6.0: 0.12, 3.5: 0.1, 2.0: 0.05, 1.0: 0.03}
 SHARES = {LEVEL: 0.7, SLOPE: 0.22, LEVEL | SLOPE: 0.08}
-GROWTH = (1.0, 0.0)  # the power of the count by which the odds of one more date grow, for the mean and the variance
+DRIFT = 0.5  # a further share, for a change of slope so large that it shows through a random walk
 SMALLEST = 2.0
 FAINT = 30.0
 SHAPE = 1.5
 TOGETHER = 0.25
-EQUAL_STEPS = 0.005
-_FEWEST_STEPS = 5
-_EQUAL = 6.0  # such a step, over its standard deviation
 _NIL = 1e-4  # the standard deviation of a slope that is not there
 
 
@@ -46,17 +46,12 @@ class Setting:
     effects: np.ndarray  # a first guess at the seasonal ones
     plain: np.ndarray  # the series in those units, less that guess and one at the regressors
     kinds: np.ndarray  # of each way to jump, as flags
-    log_jacobian: float
+    curve: int
+    log_weight: float  # of the reading's prior, times the Jacobian of its scale
     model: Model
 
 
-def make_settings(observed: Observed, known: Known, beliefs: Beliefs) -> list[Setting]:
-    """One for each scale that the series may be plain on."""
-    grain = grain_of(observed.y, known)
-    return [_setting(observed, known, beliefs, scale, grain) for scale in scales_of(observed, known, grain)]
-
-
-def _setting(observed: Observed, known: Known, beliefs: Beliefs, scale: Scale, grain: Grain) -> Setting:
+def make_setting(observed: Observed, known: Known, beliefs: Beliefs, scale: Scale, grain: Grain) -> Setting:
     z, low, high = intervals(observed.y, scale, grain)
     T, centre, elapsed = len(z), float(np.median(z)), observed.calendar.elapsed
     cycles = cycles_of(observed, z - centre, known.season)
@@ -86,11 +81,10 @@ def _setting(observed: Observed, known: Known, beliefs: Beliefs, scale: Scale, g
     tails = {nu: own for nu, own in TAILS.items() if known.family != ("normal" if nu < np.inf else "student_t")}
     outliers = 0.0 if known.family == "normal" else beliefs.outliers
     seasons, groups, group_sds, group_weights = _seasons(cycles, elapsed, effects[observed.X.shape[1] :] / unit)
-    counts, rates = np.arange(T + 3), (beliefs.breaks, beliefs.variance_breaks)
-    log_counts = [
-        counts * np.log(max(own, 1e-300) / T) + power * gammaln(counts + 1)
-        for own, power in zip(rates, GROWTH, strict=True)
-    ]
+    counts, odds = np.arange(T + 3), (beliefs.breaks * (1 + DRIFT * bool(trend)), max(beliefs.variance_breaks, 1e-300))
+    log_counts = np.outer(np.log(odds) - np.log(T), counts)
+    log_counts[0] += gammaln(counts + 1)  # which makes the count geometric, not Poisson
+    log_counts[0, 1:] += np.log(np.clip(np.sqrt(T / 100), 0.75, 1.3))  # a long series has had more time to change
     model = Model(
         x=np.pad(x, ((0, 0), (P, P))),
         clock=int(bool(trend)),
@@ -101,7 +95,7 @@ def _setting(observed: Observed, known: Known, beliefs: Beliefs, scale: Scale, g
         run=run,
         odd=np.flatnonzero(run < P),
         shortest=np.array([[shortest, 2], [4, 4]]),
-        log_counts=np.array(log_counts),
+        log_counts=log_counts,
         together=max(TOGETHER * T, 2.0),
         jumps=jumps,
         jump_means=np.zeros(len(jumps)),
@@ -111,6 +105,7 @@ def _setting(observed: Observed, known: Known, beliefs: Beliefs, scale: Scale, g
         start_weights=start_weights,
         order_weights=order_weights,
         unit_root=UNIT_ROOT,
+        flat=FLAT,
         tails=np.array([*tails]),
         tail_weights=np.array([*tails.values()]) / sum(tails.values()),
         shape=SHAPE,
@@ -127,42 +122,20 @@ def _setting(observed: Observed, known: Known, beliefs: Beliefs, scale: Scale, g
     jacobian = float(np.sum(scale.log_slope(observed.y[exact])) - exact.sum() * np.log(unit))
     guess = np.zeros(len(seasons))
     guess[: len(effects) - observed.X.shape[1]] = effects[observed.X.shape[1] :] / unit
-    return Setting(scale, centre, unit, origins, spans, cycles, guess, plain / unit, kinds, jacobian, model)
-
-
-def with_equal_steps(setting: Setting) -> Setting | None:
-    """The reading in which the level moves often, and by about the same amount each time, if the series suggests it.
-
-    There, small spurious breaks have no place, so many breaks can be given a fair prior: one that falls only with
-    the square of their number. The amount is taken from the data, which `EQUAL_STEPS` pays for.
-    """
-    m, plain, effects, T = setting.model, setting.plain, setting.effects, len(setting.plain)
-    if all(cycle.prior < 0.5 for cycle in setting.cycles):  # the steps themselves may have looked like a cycle
-        plain, effects = plain + effects @ m.seasons[:, m.seasons.shape[1] - T :], 0 * effects
-    dates = dense_dates(plain, m.shortest[0, 0])
-    if len(dates) < _FEWEST_STEPS:
-        return None
-    moves = np.abs(np.diff(np.add.reduceat(plain, np.r_[0, dates]) / np.diff([0, *dates, T])))
-    size = float(np.median(moves))
-    if spread(moves) > 0.4 * size or size < 1:
-        return None
-    counts, h = np.arange(T + 3), m.shortest[0, 0]
-    slack = np.maximum(T - h * (counts + 1), 0)
-    ways = gammaln(slack + counts + 1) - gammaln(counts + 1) - gammaln(slack + 1)
-    prior = (
-        np.log(EQUAL_STEPS * _FEWEST_STEPS)
-        + np.minimum(-2 * np.log(counts + 1), 5.0 * (counts - _FEWEST_STEPS) - 3)
-        - ways
+    return Setting(
+        scale,
+        centre,
+        unit,
+        origins,
+        spans,
+        cycles,
+        guess,
+        plain / unit,
+        kinds,
+        NAMES.index(scale.name),
+        jacobian,
+        model,
     )
-    jumps = np.zeros((2, len(m.x)))
-    jumps[:, 0] = size / _EQUAL
-    model = m._replace(
-        log_counts=np.array([prior, m.log_counts[1]]),
-        jumps=jumps,
-        jump_means=np.array([-_EQUAL, _EQUAL]),
-        jump_weights=np.full(2, 0.5),
-    )
-    return replace(setting, model=model, plain=plain, effects=effects, kinds=np.full(2, LEVEL))
 
 
 def _steps(observed: Observed) -> np.ndarray:
@@ -193,6 +166,7 @@ def _jumps(sizes: np.ndarray, slopes: np.ndarray | None, k: int) -> tuple[np.nda
             ways += [([0.0, *clock, *own * size], 0.7 * weight / len(alone), COEFFICIENTS) for own in alone]
     if slopes is not None:
         ways += [([0.0, slope, *[0.0] * k], SHARES[SLOPE] / len(slopes), SLOPE) for slope in slopes]
+        ways[-1] = (ways[-1][0], ways[-1][1] + DRIFT, SLOPE)
         both = [(sizes[0], slopes[1]), (sizes[1], slopes[-2]), (sizes[-1], slopes[-1])]
         ways += [([*pair, *[0.0] * k], SHARES[LEVEL | SLOPE] / len(both), LEVEL | SLOPE) for pair in both]
     jumps, weights, kinds = map(np.array, zip(*ways, strict=True))
@@ -205,7 +179,9 @@ def _starts(extent: float, slopes: np.ndarray, trend: object, prior: float, k: i
         return np.full((1, 1 + k), extent), np.ones(1)
     starts = np.array([[extent, slope, *[extent] * k] for slope in (_NIL, *slopes)])
     weights = np.r_[1 - prior, prior * _falling(len(slopes), 0.7)]
-    return (starts, weights) if trend == AUTO else (starts[1:], weights[1:] / prior)
+    weights[-1] += prior  # or a steep drift would rather begin with an early change of slope
+    first = int(trend != AUTO)
+    return starts[first:], weights[first:] / weights[first:].sum()
 
 
 def _seasons(cycles: list[Cycle], elapsed: np.ndarray, effects: np.ndarray) -> tuple[np.ndarray, ...]:

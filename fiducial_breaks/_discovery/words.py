@@ -8,16 +8,16 @@ import numpy as np
 import pandas as pd
 
 from fiducial_breaks._discovery.findings import Background, Break, counts, unit_roots, unseen
-from fiducial_breaks._discovery.matching import LISTED, Matching
+from fiducial_breaks._discovery.matching import Matching
 from fiducial_breaks._discovery.observed import Observed
 from fiducial_breaks._discovery.options import AUTO, Beliefs, Known
 from fiducial_breaks._discovery.posterior import Posterior
+from fiducial_breaks._discovery.setting import EXPONENTIAL
 from fiducial_breaks._errors import listing, plural
 from fiducial_breaks._results.display import percent
 
 _MOST_TOLD = 8
 _RIVAL = 0.2  # the probability from which another number of breaks is a second reading
-_FACTOR = 3  # by which the prior odds of a break are varied
 
 
 def chance(p: float) -> str:
@@ -77,7 +77,7 @@ def nothing_seen(observed: Observed, background: Background, known: Known) -> st
 def _features(own: Background) -> list[str]:
     """One phrase for each part of the background."""
     noise = "serially correlated noise" if abs(own.correlation) > 0.2 or own.order > 1 else "nearly independent noise"
-    trend = "an exponential trend" if own.scale.name == "log" else "a straight trend"
+    trend = "an exponential trend" if own.curve == EXPONENTIAL else "a straight trend"
     return [
         trend if own.trend else "no trend",
         "noise that wanders like a random walk" if own.unit_root else noise,
@@ -132,8 +132,8 @@ def hints(own: Background, known: Known, breaks: Sequence[Break], observed: Obse
         found.append("Many steps can pass for serial correlation. If you know that the noise has none, say ar=0.")
     if kinds.count("slope") > 1:
         found.append("A smooth curve is drawn as several changes of slope, whose dates then mean little.")
-    if kinds.count("variance") > 1:
-        found.append("Volatility that comes and goes is drawn as several breaks in the variance, which need not last.")
+    if kinds.count("variance"):
+        found.append("A spell of high or low volatility is also drawn as a break in the variance, and need not last.")
     if breaks and len(observed.y) - breaks[-1].set._estimate < 4:
         found.append("The last regime is so short that more data may show it to be outliers.")
     return found
@@ -147,20 +147,6 @@ def assumed(known: Known, beliefs: Beliefs, dated: bool) -> str:
         + ". A set holds its break's date with the stated probability, if that break is there" * dated
         + f". The priors are {', '.join(f'{name}={value:g}' for name, value in vars(beliefs).items())}."
     )
-
-
-def prior_doubts(matching: Matching, observed: Observed) -> list[str]:
-    """A factor in the prior odds of a break, or in its prior size, is nearly that factor in its posterior odds."""
-    firm, text = LISTED * _FACTOR / (LISTED * _FACTOR + 1 - LISTED), observed.calendar.text
-    weak = [text(own.date - 1) for own in matching.breaks if own.probability < firm]
-    parts = [f"a third of the prior odds of a break would drop the one after {listing(weak, 4)}"] * bool(weak)
-    if len(weak) > 1:
-        parts = [parts[0].replace("the one", "those")]
-    if matching.runner_up[0] > 1 - firm:
-        parts.append(
-            f"three times the prior odds of a break could add one, most likely after {text(matching.runner_up[1] - 1)}"
-        )
-    return [f"The number of breaks depends on the priors: {'; '.join(parts)}. See what priors= changes."] * bool(parts)
 
 
 def joint_note(left: Sequence[Break], level: float) -> str:

@@ -1,8 +1,9 @@
-"""One self-contained page about a dating."""
+"""One self-contained page about a result."""
 
 from __future__ import annotations
 
 import base64
+import functools
 import html
 import io
 import platform
@@ -45,28 +46,39 @@ def page(
 ) -> str:
     """`shown` is the result that was asked for, and `checks` what is known of the residuals and the choice of model."""
     sets = shown.confidence_sets(level) if isinstance(shown, DateDistribution) else shown
-    title = html.escape(printable(f"When did {', '.join(sets._subject.responses)} change?"))
     verdict = "; ".join(map(_clause, sets.values())) or "the model has no break to date"
-    caution = " Read the warnings before relying on this." * bool(warnings)
     main = shown._blocks(level) if isinstance(shown, DateDistribution) else shown._blocks()
+    parts = [section("Result", _without_warnings(main))]
+    if comparison is not None:
+        table = [block for block in _without_warnings(comparison._blocks()[1:]) if block is not CONVENTION]
+        parts.append(section("Comparison of methods", table, _image(comparison.plot, "Each method's sets")))
+    parts.append(section("Diagnostics", [*checks, *_without_warnings(fit._blocks()[1:])]))
+    draw = functools.partial(shown.plot, level=level) if isinstance(shown, DateDistribution) else shown.plot
+    verdict = f"{verdict[0].upper()}{verdict[1:]}."
+    return whole_page(
+        f"When did {', '.join(sets._subject.responses)} change?", verdict, draw, parts, warnings, command, settings
+    )
+
+
+def whole_page(
+    title: str,
+    verdict: str,
+    draw: Callable[[Any], Any],
+    sections: Sequence[str],
+    warnings: Sequence[str],
+    command: str,
+    settings: Mapping[str, Any],
+) -> str:
+    title, caution = html.escape(printable(title)), " Read the warnings before relying on this." * bool(warnings)
     versions = {"fiducial-breaks": __version__, "Python": platform.python_version()}
     versions |= {name: version(name) for name in _PACKAGES}
     parts = [
         f"<h1>{title}</h1>",
-        f'<p class="verdict">{html.escape(printable(verdict[0].upper() + verdict[1:]))}.{caution}</p>',
-        _image(
-            lambda ax: shown.plot(ax, level=level) if isinstance(shown, DateDistribution) else shown.plot(ax),
-            "The series, and each date's set",
-        ),
-        _section("Warnings", warnings or ["None."], kind="warnings" * bool(warnings)),
-        _section("Result", _without_warnings(main)),
-    ]
-    if comparison is not None:
-        table = [block for block in _without_warnings(comparison._blocks()[1:]) if block is not CONVENTION]
-        parts.append(_section("Comparison of methods", table, _image(comparison.plot, "Each method's sets")))
-    parts += [
-        _section("Diagnostics", [*checks, *_without_warnings(fit._blocks()[1:])]),
-        _section(
+        f'<p class="verdict">{html.escape(printable(verdict))}{caution}</p>',
+        _image(draw, "The series, and each date's set"),
+        section("Warnings", warnings or ["None."], kind="warnings" * bool(warnings)),
+        *sections,
+        section(
             "Settings and versions",
             [_pairs("setting", settings), _pairs("package", versions), "To run it again:"],
             f"<pre>{html.escape(printable(command))}</pre>",
@@ -96,7 +108,7 @@ def _pairs(what: str, values: Mapping[str, Any]) -> pd.DataFrame:
     return pd.DataFrame({what: list(values), "value": [str(value) for value in values.values()]})
 
 
-def _section(title: str, blocks: Sequence[Block], more: str = "", kind: str = "") -> str:
+def section(title: str, blocks: Sequence[Block], more: str = "", kind: str = "") -> str:
     body = "".join(block_html(block) for block in blocks if len(block))
     return f'<h2>{title}</h2><section class="{kind}">{body}{more}</section>'
 

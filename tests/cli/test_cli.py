@@ -26,7 +26,7 @@ def run(capfd):
     return call
 
 
-def test_the_demo(tmp_path):
+def test_sampling_shows_its_progress_beside_the_result(tmp_path):
     options = ["--engine", "sampled", "--random-seed", 1, "--progress", "--plot", tmp_path / "plot.png"]
     command = [sys.executable, "-m", "fiducial_breaks", *GDP, "--breaks", "variance", *map(str, options)]
     done = subprocess.run(command, capture_output=True, text=True, check=True)
@@ -207,3 +207,28 @@ def test_a_list_of_lags_and_seasons(run):
     status, out, _ = run("date", "growth(gdp) ~ season", "--example", "us_gdp", "--ar", "1,4", "--breaks", "variance")
     assert status == 0
     assert all(word in out for word in ("lags [1, 4]", "season[Q2]", "ar4"))
+
+
+def test_a_file_alone_is_enough(run, tmp_path):
+    fb.datasets.load("nile").to_csv(file := tmp_path / "nile.csv")
+    outputs = [tmp_path / name for name in ("page.html", "plot.png", "found.nc", "table.csv")]
+    flags = [part for pair in zip(("--report", "--plot", "--save", "--csv"), outputs, strict=True) for part in pair]
+    code, out, _ = run(file, *flags)
+    assert (code, "Found 1 break in flow, after 1898" in out) == (0, True)
+    assert all(path.stat().st_size for path in outputs)
+    page = html.unescape(outputs[0].read_text(encoding="utf-8"))
+    assert "the level fell by" in page
+    assert run(*shlex.split(re.search("<pre>fiducial-breaks (.*)</pre>", page)[1]))[1] == out
+    assert json.loads(run("discover", file, "--json")[1]) == json.loads(fb.load(outputs[2]).to_json())
+
+
+def test_discover_takes_a_column_and_what_is_known(run, tmp_path):
+    fb.datasets.load("nile").assign(other=range(100)).to_csv(file := tmp_path / "two.csv")
+    assert "--column" in run(file)[2]
+    assert "Did you mean 'flow'" in run(file, "--column", "flo")[2]
+    assert "No such command" in run("selct")[2]
+    found = json.loads(run(file, "--column", "flow", "--trend", "no", "--ar", 0, "--prior", "size=2", "--json")[1])
+    assert (found["options"]["trend"], found["options"]["ar"], found["priors"]["size"]) == (False, 0, 2)
+    assert "log(flow)" in run(file, "--formula", "log(flow) ~ 1")[1]
+    table = json.loads(run("scan", "y ~ 1", file, "--method", "discover", "--json")[1])["series"]
+    assert [row["any_break"] > 0.9 for row in table] == [True, False]

@@ -40,6 +40,7 @@ class Model(NamedTuple):
     start_weights: np.ndarray
     order_weights: np.ndarray  # (P + 1,)
     unit_root: float  # its probability, given an autoregression
+    flat: float  # the share of the prior of a later partial autocorrelation that is flat
     tails: np.ndarray  # degrees of freedom, with infinity for the normal
     tail_weights: np.ndarray
     shape: float  # of each regime's inverse gamma prior on the variance

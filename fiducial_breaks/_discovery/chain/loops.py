@@ -3,10 +3,14 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
 from fiducial_breaks._jit import inner, tiny, vector_inner
+
+# Numba compiles a function anew for each literal that it is called with, unless the literal is passed through this.
+whole: Callable[[int], int] = np.int64  # type: ignore[assignment]
 
 
 @tiny

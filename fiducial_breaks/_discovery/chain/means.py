@@ -8,7 +8,7 @@ import numpy as np
 
 from fiducial_breaks._discovery.chain.arrays import MEAN, ORDER, SIDE, START, Model, State, Work, last_date
 from fiducial_breaks._discovery.chain.candidates import factors, pick, weigh
-from fiducial_breaks._discovery.chain.loops import add, choose, copy, fill
+from fiducial_breaks._discovery.chain.loops import add, choose, copy, fill, whole
 from fiducial_breaks._discovery.chain.noise import log_prior, propose
 from fiducial_breaks._discovery.chain.sums import add_rows, cross, evidence, first_form, refresh
 from fiducial_breaks._jit import inner, tiny
@@ -34,7 +34,7 @@ def blocks(m: Model, s: State, w: Work, rng: np.random.Generator, width: int, ta
     T, side, dates, count = len(m.y), s.choices[SIDE], s.dates[MEAN], s.counts[MEAN]
     evidence(m, w, side, s.choices[START], dates, s.ways, count)
     first_form(m, s.choices[START], w.forms[1])
-    old = new = a = np.int64(0)
+    old = new = a = whole(0)
     for first in range(-int(rng.random() * width), T, width):
         stop, held = min(first + width, T), 0
         while dates[old + held] < stop:
@@ -87,7 +87,7 @@ def _with_one_free(
     m: Model, w: Work, side: int, start: int, count: int, free: bool, rng: np.random.Generator
 ) -> tuple[float, int, int]:
     """The evidence for `w.dates` and, if `free`, at most one more anywhere; and a draw of that one, or -1."""
-    base, T, a, done = evidence(m, w, side, start, w.dates, w.ways, count), len(m.y), np.int64(0), np.int64(0)
+    base, T, a, done = evidence(m, w, side, start, w.dates, w.ways, count), len(m.y), whole(0), whole(0)
     if not free:
         return base, -1, 0
     first_form(m, start, w.forms[1])
@@ -103,7 +103,7 @@ def _with_one_free(
         if j < count:
             _advance(m, w, side, a, b, w.ways[j])
         a, done = b, high
-    top, total = weigh(w, np.int64(0), done)
+    top, total = weigh(w, whole(0), done)
     # Half of the time no date is freed, and otherwise any one of them; if there is none, none is.
     more = (
         top
@@ -112,7 +112,7 @@ def _with_one_free(
         - m.log_counts[MEAN, count]
     )
     both = max(more, 0.0) + math.log1p(math.exp(-abs(more)))
-    date, way = pick(w, np.int64(0), done, total, rng) if math.log(rng.random()) < more - both else (-1, 0)
+    date, way = pick(w, whole(0), done, total, rng) if math.log(rng.random()) < more - both else (-1, 0)
     return base + both, date, way
 
 
@@ -178,12 +178,12 @@ def _log_pair(m: Model, w: Work, first: int, second: int, stop: int, count: int)
 def _birth(m: Model, s: State, w: Work, rng: np.random.Generator, span: int) -> float:
     """Put the dates and a new pair in `w.dates`. Returns the log ratio without the likelihoods; -inf for no move."""
     T, count, h = len(m.y), s.counts[MEAN], m.shortest[MEAN, 0]
-    first = _edge(m, np.int64(0), T, rng.random())
+    first = _edge(m, whole(0), T, rng.random())
     stop = min(first + span, T)
     if first + 1 >= stop or count + 3 >= len(w.dates):
         return -math.inf
     second = _edge(m, first + 1, stop, rng.random())
-    _without(s, w, count, np.int64(0))
+    _without(s, w, count, whole(0))
     j = _insert(w, count, first, choose(m.jump_weights, rng.random()))
     if first < (w.dates[j - 1] if j else 0) + h or not first + h <= second <= last_date(m, MEAN, w.dates[j + 1]):
         return -math.inf
@@ -198,7 +198,7 @@ def _death(m: Model, s: State, w: Work, rng: np.random.Generator, span: int) -> 
     j = int(rng.random() * (s.counts[MEAN] - 1))
     first, second = s.dates[MEAN, j], s.dates[MEAN, j + 1]
     stop = min(first + span, len(m.y))
-    return -_log_pair(m, w, first, second, stop, _without(s, w, j, np.int64(2))) if second < stop else -math.inf
+    return -_log_pair(m, w, first, second, stop, _without(s, w, j, whole(2))) if second < stop else -math.inf
 
 
 @inner

@@ -15,7 +15,7 @@ from fiducial_breaks._discovery.chain.loops import add_product, copy, fill
 from fiducial_breaks._jit import inner, tiny
 
 NEGATIVE = 0.1  # the probability of a negative first autocorrelation
-_USUAL = 0.25  # half of the prior of a later one is a normal with this standard deviation, and half is flat
+_USUAL = 0.25  # the standard deviation of the normal that, with a flat share, is the prior of a later one
 _WIDE = 0.4
 _ROOT_TWO_PI = math.sqrt(2 * math.pi)
 
@@ -85,7 +85,7 @@ def log_prior(m: Model, pacf: np.ndarray, order: int) -> float:
         elif i == 0:
             density *= (1 - m.unit_root) * (NEGATIVE if pacf[0] < 0 else (1 - NEGATIVE) * 0.75 * (1 - pacf[0]) ** -0.25)
         else:
-            density *= 0.25 + 0.5 * math.exp(-0.5 * (pacf[i] / _USUAL) ** 2) / (_USUAL * _ROOT_TWO_PI)
+            density *= m.flat / 2 + (1 - m.flat) * math.exp(-0.5 * (pacf[i] / _USUAL) ** 2) / (_USUAL * _ROOT_TWO_PI)
     return math.log(density)
 
 

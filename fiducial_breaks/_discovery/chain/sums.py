@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 from fiducial_breaks._discovery.chain.arrays import MEAN, SIDE, START, Model, State, Work
-from fiducial_breaks._discovery.chain.loops import add, draw, eliminate, fill
+from fiducial_breaks._discovery.chain.loops import add, draw, eliminate, fill, whole
 from fiducial_breaks._discovery.chain.noise import set_filter, set_visible, whiten
 from fiducial_breaks._jit import inner, tiny
 
@@ -118,7 +118,7 @@ def evidence(m: Model, w: Work, side: int, start: int, dates: np.ndarray, ways: 
     for j in range(count - 1, -1, -1):
         add_rows(w, side, w.back[j + 1], dates[j], dates[j + 1], w.back[j])
         total += cross(m, w, side, w.back[j], dates[j], ways[j], bool(0)) - 2 * math.log(w.visible[side, ways[j]])
-    add_rows(w, side, w.back[0], np.int64(0), dates[0], form)
+    add_rows(w, side, w.back[0], whole(0), dates[0], form)
     for i in range(q):
         form[i, i] += m.starts[start, i] ** -2
         total += 2 * math.log(m.starts[start, i])

@@ -28,7 +28,7 @@ from fiducial_breaks._discovery.chain.arrays import (
     Tally,
     Work,
 )
-from fiducial_breaks._discovery.chain.loops import add, add_product, fill, log_total
+from fiducial_breaks._discovery.chain.loops import add, add_product, fill, log_total, whole
 from fiducial_breaks._discovery.chain.means import blocks, explanations, pairs
 from fiducial_breaks._discovery.chain.noise import log_prior, whiten
 from fiducial_breaks._discovery.chain.rows import draw_rows
@@ -47,7 +47,7 @@ _OUTLYING = 25.0  # a squared innovation that is listed as an outlier, though fa
 
 
 @inner
-def _favour(m: Model, s: State, w: Work, which: np.int64) -> None:
+def _favour(m: Model, s: State, w: Work, which: int) -> None:
     fill(w.boost, 1.0)
     for date in s.dates[which, : s.counts[which]]:
         w.boost[date] = m.together
@@ -73,7 +73,7 @@ def _sweep(
     series = w.series[P : P + T]
     for t in range(T):
         series[t] = s.z[t] - s.season[t]
-    _favour(m, s, w, np.int64(VARIANCE))
+    _favour(m, s, w, whole(VARIANCE))
     constant = refresh(m, w, s.choices[SIDE], s.pacf, s.choices[ORDER])
     for move in range(2):
         constant = explanations(m, s, w, rng, move == 0 and (number % 4 == 0 or T <= 400), constant)
@@ -101,7 +101,7 @@ def _sweep(
         squares[t] = squares[t] * squares[t] / spread[t]
         listed[t] += 1.0 if s.wild[t] > 0 or squares[t] * w.precision[t] > _OUTLYING * s.mixing[t] else 0.0
     pending += draw_tails(m, s, w, rng, squares)
-    _favour(m, s, w, np.int64(MEAN))
+    _favour(m, s, w, whole(MEAN))
     s.reals[PENDING] = pending + draw_variances(m, s, w, rng, squares, _width(rng, reach[VARIANCE]), tally.variances)
     add(tally.paths[0], 1.0, s.mean)
     add_product(tally.paths[1], 1.0, s.mean, s.mean)
