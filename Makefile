@@ -6,8 +6,7 @@ BIN := $(VENV)/bin
 .PHONY: demo test test-slow test-lowest lint notebooks docs bench replicate evidence
 
 demo: $(VENV)/.base
-	$(BIN)/fiducial-breaks date "growth(gdp) ~ 1" --example us_gdp --end 2019Q4 --ar 1 --breaks variance \
-		--engine sampled --random-seed 1 --progress --plot great_moderation.png
+	$(BIN)/fiducial-breaks discover --example us_gdp --column gdp --plot great_moderation.png
 
 test: $(VENV)/.test
 	$(BIN)/pytest -n 2 --dist loadfile
@@ -41,8 +40,9 @@ bench: $(VENV)/.bench
 replicate: $(VENV)/.base
 	$(BIN)/python -m replication $(if $(VINTAGES),--vintages "$(VINTAGES)")
 
+# REFERENCE names a folder with the real series that we may not redistribute; the page says which.
 evidence: $(VENV)/.base
-	$(BIN)/python -m replication.evidence
+	$(BIN)/python -m replication.evidence $(if $(REFERENCE),--reference "$(REFERENCE)")
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(0 if sys.version_info >= (3, 11) else "Python 3.11 or later is needed: make PYTHON=python3.12")'

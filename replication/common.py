@@ -38,7 +38,7 @@ class Runner:
                 designs, methods, random_seed=self.seed, n_jobs=-1, checkpoint=folder, progress=False, **options
             )
 
-    def each(self, title: str, trial: Callable[[np.random.Generator], dict[str, bool]], count: int) -> pd.DataFrame:
+    def each(self, title: str, trial: Callable[[np.random.Generator], dict[str, Any]], count: int) -> pd.DataFrame:
         """The outcomes of `count` trials, each on its own random stream."""
         with self._timed(title) as stem:
             if not (path := stem.with_suffix(".csv")).exists():

@@ -4,17 +4,19 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from fiducial_breaks import studies
-from replication import rates
+from replication import discovery, rates
 from replication.common import Runner, parser
-from tools.pages import markdown, write
+from tools.pages import DOCS, markdown, write
 
 REPLICATIONS = 2000
+_ROBUST = "## The robust set"
 
 
 def _mean_ratio(a: Any, b: Any) -> float:
@@ -62,7 +64,7 @@ def robust(run: Runner) -> Iterator[str]:
         for name in ("robust", "fiducial")
     }
     by_model = [_length_ratio(own.isel(design=(own["d"] >= 8).values)) for own in parts]
-    yield "## The robust set"
+    yield _ROBUST
     yield (
         f"In Yamamoto's 54 cells with d ≥ 8 the robust set covers at least **{lowest['robust'][0]:.3f}**, and in "
         f"the 18 with d = 4 at least **{lowest['robust'][1]:.3f}**; the plain set falls to "
@@ -118,9 +120,17 @@ def long_memory(run: Runner) -> Iterator[str]:
 
 
 def main() -> None:
-    run = Runner("evidence", 8, parser(__doc__).parse_args().resume)
-    *first, cells = robust(run)
-    body = [*first, *conditional(run), *rates.warning_rates(run), *rates.test_sizes(run), *long_memory(run), cells]
+    options = parser(__doc__)
+    options.add_argument("--reference", type=Path, help="a folder with annotated/ and seatbelt.csv")
+    options.add_argument("--discovery", action="store_true", help="run the section on discovery, and keep the rest")
+    given = options.parse_args()
+    run = Runner("evidence", 8, given.resume)
+    body = list(discovery.section(run, given.reference))
+    if given.discovery:
+        body.append("".join((DOCS / "evidence.md").read_text(encoding="utf-8").partition(_ROBUST)[1:]).rstrip())
+    else:
+        *first, cells = robust(run)
+        body += [*first, *conditional(run), *rates.warning_rates(run), *rates.test_sizes(run), *long_memory(run), cells]
     lead = (
         f"`make evidence` writes this page. Sets are at 95%, from {REPLICATIONS:,} replications a cell unless "
         "stated, so a coverage has a standard error of about 0.005. Brackets hold the mean number of admissible dates "
