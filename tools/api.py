@@ -38,7 +38,7 @@ def _call(name: str, target: Any) -> str:
 def _entry(name: str, target: Any) -> Iterator[str]:
     yield f"## {name}"
     own = isinstance(target, type)
-    if not (own and (issubclass(target, Exception) or hasattr(target, "to_latex"))):
+    if not (own and (issubclass(target, Exception) or hasattr(target, "to_latex") or target is fb.Break)):
         yield f"`{_call(name, target.__init__ if own else target)}`"
     yield from _prose(inspect.getdoc(target) or "")
     for member, value in vars(target).items() if own else ():
@@ -54,7 +54,7 @@ def page() -> str:
     public |= {f"fb.studies.{name}": getattr(fb.studies, name) for name in fb.studies.__all__}
     lead = (
         "`make docs` writes this page from the docstrings. After `import fiducial_breaks as fb`, start with "
-        f"[`fb.BreakModel`](#fbbreakmodel). Every result also has {', '.join(f'`{name}()`' for name in _SHARED)}."
+        f"[`fb.discover`](#fbdiscover). Every result also has {', '.join(f'`{name}()`' for name in _SHARED)}."
     )
     return "\n\n".join(["# API reference", lead, *(block for pair in public.items() for block in _entry(*pair))]) + "\n"
 

@@ -29,6 +29,7 @@ STUDY = {"methods": ["fiducial", "bai"], "replications": 4, "random_seed": 1}
 _COMMANDS = (
     "date flow~1 --example nile",
     "date flow~1 --example nile --method ilr",
+    "discover --example nile",
     "select flow~1 --example nile",
     "study em08_mean --set T=40 --method bai --replications 4 --random-seed 1",
     "scan y~1 --example nile",
@@ -98,6 +99,7 @@ def _outputs() -> Iterator[str]:
         "comparison": model.compare(replications=39, random_seed=1),
         "robustness": model.robustness(draws=100, random_seed=1),
         "selection": fb.select_breaks("flow ~ 1", data),
+        "discovery": fb.discover(data),
         "stability": fb.stability_tests("flow ~ 1", data, max_breaks=2),
         "changes": fb.change_tests(model),
         "study": fb.studies.table(study),
@@ -109,6 +111,7 @@ def _outputs() -> Iterator[str]:
     yield from (f"variable study {name}" for name in study.variables)
     yield from (f"variable draws {name}" for name in results["sampled"].idata["posterior"].variables)
     yield from (f"column scan {column}" for column in fb.scan(data).columns)
+    yield from (f"column scan discover {column}" for column in fb.scan(data, method="discover").columns)
     for command in _COMMANDS:
         with contextlib.redirect_stdout(io.StringIO()) as printed, contextlib.suppress(SystemExit):
             main([*command.split(), "--json"])

@@ -38,6 +38,10 @@ def cycles_of(observed: Observed, z: np.ndarray, wanted: object) -> list[Cycle]:
         return [Cycle("the formula's seasons", "", _orthonormal(observed.seasons.T), 1.0)]
     if wanted is False:
         return []
+    if isinstance(wanted, float) and 2 * wanted > calendar.elapsed[-1] + 1:
+        raise InputError(
+            f"A cycle of {wanted:g} rows does not repeat in this series. Give a shorter one, or season=False."
+        )
     if wanted is not True and wanted != AUTO:
         return [_cycle(observed, wanted, 1.0)]  # type: ignore[arg-type]
     if wanted is True and (own := own_cycles(calendar)):

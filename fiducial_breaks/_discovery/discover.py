@@ -57,8 +57,8 @@ def discover(
         ``"normal"`` rules out fat tails and outliers, and ``"student_t"`` insists on fat tails. ``"counts"``, for which
         ``"poisson"`` and ``"negative_binomial"`` also stand, takes whole numbers with any dispersion.
     priors
-        Any of ``breaks`` and ``variance_breaks``, the prior odds of one break in the mean or the variance against
-        none; ``size``, a factor on the sizes expected; and the probabilities of a ``trend`` and of ``outliers``.
+        Any of ``breaks`` and ``variance_breaks``, the prior odds of a further break in the mean or the
+        variance; ``size``, a factor on the sizes expected; and the probabilities of a ``trend`` and of ``outliers``.
     level
         That of each break's set.
     time

@@ -63,7 +63,7 @@ def volatility(observed: Observed, posterior: Posterior, breaks: Sequence[Break]
         return []
     return [
         Diagnosis(
-            "Volatility that comes and goes (GARCH), which is not among the explanations weighed, fits as well as the "
-            'breaks in the variance. For breaks in the mean alone, give priors={"variance_breaks": 0}.'
+            "Volatility that comes and goes (GARCH), which is not among the explanations weighed, fits about as well "
+            'as the breaks in the variance. For breaks in the mean alone, give priors={"variance_breaks": 0}.'
         )
     ]

@@ -79,6 +79,8 @@ def _single(data: Any, column: str | None, time: str | None) -> tuple[str, pd.Da
     """The formula and the table for a series without regressors."""
     if isinstance(data, tuple | range | pd.Index) or (isinstance(data, np.ndarray) and data.shape[1:] == (1,)):
         data = np.ravel(data)
+    elif isinstance(data, np.ndarray) and data.ndim == 2:
+        data = pd.DataFrame(data)
     frame = as_frame(data, "y")
     frame = frame.set_axis([str(name).replace("`", "'") for name in frame.columns], axis=1)
     if column is None:
@@ -87,7 +89,7 @@ def _single(data: Any, column: str | None, time: str | None) -> tuple[str, pd.Da
         numeric = list(frame[others].select_dtypes(["number", "bool"])) or others
         if len(numeric) != 1:
             raise InputError(
-                f"The data have {plural(len(numeric), 'series').replace('seriess', 'series')}: {listing(numeric, 20)}. "
+                f"The data have {len(numeric)} series: {listing(numeric, 20)}. "
                 "Choose one, as in data[name] or with --column; or give them all to fb.scan."
             )
         column = numeric[0]

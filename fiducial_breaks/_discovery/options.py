@@ -15,6 +15,7 @@ from fiducial_breaks._spec.time.seasons import CYCLES
 AUTO = "auto"
 FAMILIES = (AUTO, "normal", "student_t", "counts", "poisson", "negative_binomial")
 TRANSFORMS = (AUTO, "none", "log", "sqrt")
+_MOST_ODDS = 4
 
 
 @dataclass(frozen=True)
@@ -43,6 +44,11 @@ class Beliefs:
                 wanted = "a probability below 1" if share else "a finite number"
                 raise InputError(
                     f"The prior {name} must be {wanted}, {'0 or more' if nil else 'above 0'}, not {value!r}."
+                )
+            if name == "breaks" and value > _MOST_ODDS:
+                raise InputError(
+                    "The prior breaks is the odds of each further break, not a number of them, and above "
+                    f"{_MOST_ODDS} it would cut any series to pieces. Give a value such as 1 or 2."
                 )
         return cls(**{name: float(value) for name, value in (given or {}).items()})
 

@@ -178,7 +178,8 @@ class Discovery(Result):
     def _table(self) -> pd.DataFrame:
         columns = ["estimate", "probability", "kinds", "size", f"{percent(self.level)} set"]
         rows = [
-            own.set._row() | {"probability": own.probability, "kinds": ", ".join(own.kinds), "size": words.sizes(own)}
+            own.set._row()
+            | {"probability": words.chance(own.probability), "kinds": ", ".join(own.kinds), "size": words.sizes(own)}
             for own in self._breaks
         ]
         return pd.DataFrame(rows, columns=columns)
@@ -189,7 +190,7 @@ class Discovery(Result):
             words.numbers(self.count) + words.second_reading(self._posterior, self._matching, observed, breaks),
             words.background(self._posterior, own, known, any("slope" in one.kinds for one in breaks))
             + f" Outliers: {observed.calendar.rows_text(self._outlying) or 'none'}.",
-            " ".join(words.hints(own, known, breaks, observed)),
+            " ".join(words.hints(own, known, breaks, observed, self._posterior)),
             words.assumed(known, self._beliefs, bool(breaks)),
         ]
 

@@ -123,13 +123,17 @@ def second_reading(posterior: Posterior, matching: Matching, observed: Observed,
     return text + f". It has {_and(instead)} instead" * bool(instead) + "."
 
 
-def hints(own: Background, known: Known, breaks: Sequence[Break], observed: Observed) -> list[str]:
+def hints(
+    own: Background, known: Known, breaks: Sequence[Break], observed: Observed, posterior: Posterior
+) -> list[str]:
     """What the data alone cannot settle."""
     kinds, found = [kind for one in breaks for kind in one.kinds], []
     if own.trend and known.trend == AUTO and not breaks and not observed.trend:
         found.append("A small step can pass for a trend. If you know that there is no trend, say trend=False.")
     if own.correlation > 0.4 and known.ar == AUTO and not own.unit_root:
         found.append("Many steps can pass for serial correlation. If you know that the noise has none, say ar=0.")
+    if known.season == AUTO and any(not isinstance(period, str) and p > 0.5 for _, period, p in posterior.cycles):
+        found.append("Evenly spaced steps can pass for a cycle. If you know that there is none, say season=False.")
     if kinds.count("slope") > 1:
         found.append("A smooth curve is drawn as several changes of slope, whose dates then mean little.")
     if kinds.count("variance"):

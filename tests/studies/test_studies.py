@@ -176,7 +176,9 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_numbers(serial, tmp_path):
         )
         killer.join()
         scanned = fb.scan(sample_data(60, 1), client=client)
+        discovered = fb.scan(sample_data(60, 1), method="discover", client=client)
     assert left[0] > 0
+    pd.testing.assert_frame_equal(discovered, fb.scan(sample_data(60, 1), method="discover"))
     xr.testing.assert_identical(found, serial)
     pd.testing.assert_frame_equal(scanned, fb.scan(sample_data(60, 1)))
 
