@@ -15,6 +15,7 @@ from scipy.ndimage import median_filter
 from fiducial_breaks._discovery.observed import Observed
 from fiducial_breaks._discovery.options import AUTO
 from fiducial_breaks._discovery.scales import spread
+from fiducial_breaks._errors import InputError
 from fiducial_breaks._spec.time.seasons import CYCLES, laps, own_cycles, seasons
 
 _CUSTOMARY = (4, 5, 7, 12, 24, 52, 168, 365.25)

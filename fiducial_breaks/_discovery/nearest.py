@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import itertools
 import keyword
 from collections.abc import Sequence
@@ -56,35 +57,31 @@ def nearest_model(
         keys = [key for key in keys if key[0] not in shared] + [((*sum(shared, ()), "variance"), dates["variance"])]
     wild = background.nu < 7 or np.any(posterior.rows["outlier"] > 0.5)
     frame = pd.DataFrame(columns, observed.calendar.labels).reindex(observed.labels)
-    options: dict[str, Any] = {
-        "family": "poisson" if poisson else "student_t" if wild else "normal",
-        "ar": 0 if poisson else lags,
-        "dropna": bool(not observed.calendar.even or frame.iloc[:, 0].isna().any()),
-    }
-    counted = {words: len(own) for words, own in keys if own}
+    family, lags = ("poisson", 0) if poisson else ("student_t" if wild else "normal", lags)
     formula, T = f"{response} ~ {' + '.join(terms) or 1}", len(observed.y)
+    gaps = bool(not observed.calendar.even or frame.iloc[:, 0].isna().any())
     shortest = min(np.diff([lags, *own, T]).min() for _, own in keys)
-    trim = max(min(int(0.15 * T), int(shortest) // 2), 2)
-    plainer = {tuple(word for word in words if word != "variance"): len(own) for words, own in keys if own}
+    build = functools.partial(BreakModel, formula, frame, ar=lags, dropna=gaps)
+    counts = {words: len(own) for words, own in keys if own}
+    return _buildable(build, counts, family, max(min(int(0.15 * T), int(shortest) // 2), 2))
+
+
+def _buildable(build: functools.partial[BreakModel], counts: dict[Any, int], family: str, trim: int) -> BreakModel:
+    """With the least trimming that leaves each regime rows enough. Constant stretches may force a plainer model."""
+    plainer = {tuple(word for word in words if word != "variance"): count for words, count in counts.items()}
     plainer.pop((), None)
     causes = []
-    for kept, family in itertools.product((counted, plainer), (options.pop("family"), "normal")):
-        for more in range(16):  # the least that leaves each regime rows enough for its parameters
-            try:
-                with quietly(category=BreakWarning):  # the discovery has told of the missing values
-                    model = BreakModel(formula, frame, kept or 0, family=family, trim=trim + more, **options)
-            except InputError as error:
-                causes.append(error)
-            else:
-                warn(
-                    *[
-                        f"The nearest model leaves out the breaks in the variance. {cause}"
-                        for cause in causes[:1]
-                        if kept != counted
-                    ]
-                )
-                return model
-    raise InputError(f"The nearest BreakModel, {formula} with the breaks {counted}, cannot be built. {causes[0]}")
+    for kept, errors, more in itertools.product((counts, plainer), (family, "normal"), range(16)):
+        try:
+            with quietly(category=BreakWarning):  # the discovery has told of the missing values
+                model = build(kept or 0, family=errors, trim=trim + more)
+        except InputError as error:
+            causes.append(error)
+            continue
+        if kept != counts:
+            warn(f"The nearest model leaves out the breaks in the variance. {causes[0]}")
+        return model
+    raise InputError(f"The nearest BreakModel, {build.args[0]} with the breaks {counts}, cannot be built. {causes[0]}")
 
 
 def _poisson(observed: Observed, posterior: Posterior, background: Background, known: Known) -> bool:
