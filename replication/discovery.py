@@ -167,9 +167,9 @@ def _calibration(run: Runner) -> Iterator[str]:
     yield (
         f"### Calibration\n\nFrom {3 * RUNS:,} series with up to three shifts of 0.3 to 2, under the six plain kinds "
         "of noise above. A listed break is real if a true one, which no surer break has taken, lies in its 99% set or "
-        "within five rows of it. Three in four of these series break, which is more than the prior expects, so the "
-        "probabilities err low. The second curve adds as many series again without a break. Bars reach two standard "
-        "errors.\n\n![Calibration](images/calibration.png)"
+        "within five rows of it. That is lenient where a set is long. Three in four of these series break, and the "
+        "second curve adds as many again without a break. In both, **the probabilities err low**. Bars reach two "
+        "standard errors.\n\n![Calibration](images/calibration.png)"
     )
     yield markdown(["stated: real (breaks)", *(f"from {low}" for low in _BINS[:-1])], lines)
     shares = []
