@@ -20,7 +20,7 @@ def load(path: str | os.PathLike[str]) -> DateDistribution | Discovery:
     from fiducial_breaks._results.storage import DISTRIBUTION, read
     from fiducial_breaks._sampling.compat import of_groups
 
-    if isinstance(saved := read(path, DISTRIBUTION, FORMAT), Discovery):
-        return saved
+    if isinstance(saved := read(path, DISTRIBUTION, FORMAT), dict):
+        return Discovery(**saved)
     found, groups = saved
     return DateDistribution(**found, idata=None if groups is None else of_groups(groups))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import os
+from typing import Any
 
 import xarray as xr
 
@@ -11,7 +12,6 @@ from fiducial_breaks._discovery.matching import Match, Matching
 from fiducial_breaks._discovery.observed import Observed
 from fiducial_breaks._discovery.options import Beliefs, Known
 from fiducial_breaks._discovery.posterior import Posterior, Table
-from fiducial_breaks._discovery.result import Discovery
 from fiducial_breaks._results.storage import Format, decode_labels, encode, write_tree
 from fiducial_breaks._spec.time.calendar import Calendar
 
@@ -19,7 +19,8 @@ _CALENDAR = ("per_year", "months", "unit", "regular", "closes")
 _OBSERVED = ("name", "regressors", "trend", "written", "notices")
 
 
-def write(found: Discovery, path: str | os.PathLike[str]) -> None:
+def write(found: Any, path: str | os.PathLike[str]) -> None:
+    """Save a `Discovery`."""
     own, posterior, matches = found._observed, found._posterior, found._matching.breaks
     record = {
         "level": found.level,
@@ -46,7 +47,8 @@ def _dataset(table: Table) -> xr.Dataset:
     return xr.Dataset({name: (("i", f"{name}_column")[: own.ndim], own) for name, own in table.items()})
 
 
-def _decode(tree: xr.DataTree) -> Discovery:
+def _decode(tree: xr.DataTree) -> dict[str, Any]:
+    """The fields of a `Discovery`."""
     record = json.loads(tree.attrs["record"])
     series, draws, events, rows = (
         {str(name): own.to_numpy() for name, own in tree[group].data_vars.items()}
@@ -63,15 +65,15 @@ def _decode(tree: xr.DataTree) -> Discovery:
         Match(own["probability"], tree[f"breaks/{j}/events"].values, own["first"], tree[f"breaks/{j}/p"].values)
         for j, own in enumerate(record["breaks"])
     ]
-    return Discovery(
-        record["level"],
-        tuple(record["warnings"]),
-        observed,
-        Known(**record["options"]),
-        Beliefs(**record["priors"]),
-        Posterior(draws, events, rows, [tuple(own) for own in record["cycles"]]),
-        Matching(matches, tuple(record["runner_up"])),
-    )
+    return {
+        "level": record["level"],
+        "warnings": tuple(record["warnings"]),
+        "_observed": observed,
+        "_known": Known(**record["options"]),
+        "_beliefs": Beliefs(**record["priors"]),
+        "_posterior": Posterior(draws, events, rows, [tuple(own) for own in record["cycles"]]),
+        "_matching": Matching(matches, tuple(record["runner_up"])),
+    }
 
 
 FORMAT = Format("fiducial-breaks discovery", 1, _decode)
