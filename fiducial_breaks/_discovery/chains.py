@@ -9,7 +9,7 @@ from scipy.special import softmax, xlogy
 
 from fiducial_breaks._discovery.chain import arrays, sweep
 from fiducial_breaks._discovery.chain.arrays import MEAN, ORDER, SCALE, START, TAIL
-from fiducial_breaks._discovery.edges import dense_dates, despiked, likely_dates
+from fiducial_breaks._discovery.edges import dense_dates, despiked, likely_dates, step_sizes
 from fiducial_breaks._discovery.scales import spread
 from fiducial_breaks._discovery.setting import LEVEL, Setting
 from fiducial_breaks._effort import track
@@ -26,7 +26,7 @@ class Chain:
     """Starts from a series that is `broken` wherever it seems to jump, or else from one with no break."""
 
     def __init__(self, setting: Setting, broken: bool, rng: np.random.Generator) -> None:
-        self.setting, self.broken, self.rng, m = setting, broken, rng, setting.model
+        self.setting, self.rng, m = setting, rng, setting.model
         self.state, self._work, self._number = arrays.make_state(m), arrays.make_work(m), 0
         self._reach = np.full(2, 3 * len(m.y))
         self.forget()
@@ -34,12 +34,13 @@ class Chain:
         s.effects[:], s.season[:] = setting.effects, setting.effects @ m.seasons[:, P:]
         x, plain = m.x[:, P : P + len(m.y)], setting.plain
         if m.outlier_prior[0]:
-            s.wild[:] = (despiked(plain) != plain) & (m.low > -np.inf)
-            s.z[:] += s.wild * (despiked(plain) - plain)
+            tame = despiked(plain)
+            s.wild[:] = (tame != plain) & (m.low > -np.inf)
+            s.z[:] += s.wild * (tame - plain)
         if broken:
             dates = (dense_dates if m.jump_means.any() else likely_dates)(plain, m.shortest[MEAN, 0])
             s.counts[MEAN], s.dates[MEAN, : len(dates) + 1] = len(dates), [*dates, len(m.y)]
-            rises = np.diff(np.add.reduceat(plain, np.r_[0, dates]) / np.diff([0, *dates, len(plain)])) > 0
+            rises = step_sizes(plain, dates) > 0
             s.ways[: len(dates)] = rises if m.jump_means.any() else np.flatnonzero(setting.kinds == LEVEL)[1]
             self._reach[MEAN] //= len(dates) + 1
         else:

@@ -82,7 +82,7 @@ def discover(
         *observed.notices,
         *doubts.unsettled(chains, weights, len(matching.breaks)),
         *doubts.prior_dependence(matching, observed),
-        *doubts.volatility(observed, posterior, found.breaks),
+        *doubts.volatility(observed, posterior, found._background, found.breaks),
     )
     warn(*messages)
     return replace(found, warnings=messages)

@@ -40,20 +40,19 @@ def prior_dependence(matching: Matching, observed: Observed) -> list[str]:
     return [f"The number of breaks depends on the priors: {'; '.join(parts)}. See what priors= changes."] * bool(parts)
 
 
-def volatility(observed: Observed, posterior: Posterior, breaks: Sequence[Break]) -> list[str]:
+def volatility(observed: Observed, posterior: Posterior, background: Background, breaks: Sequence[Break]) -> list[str]:
     """Whether a GARCH(1, 1) without breaks fits the shocks as well as the variance's regimes do."""
     if not (dates := [own.set._estimate for own in breaks if "variance" in own.kinds]):
         return []
-    own = Background.of(posterior.draws)
-    y, fitted = (own.scale.forward(values).clip(-1e100) for values in (observed.y, posterior.rows["fitted"]))
-    squares = np.minimum((own.whiten(y - fitted) / posterior.rows["sigma"][own.order :]) ** 2, 25)
-    squares *= (posterior.rows["sigma"][own.order :] / own.sigma) ** 2
+    y, fitted = (background.scale.forward(values).clip(-1e100) for values in (observed.y, posterior.rows["fitted"]))
+    squares = np.minimum((background.whiten(y - fitted) / posterior.rows["sigma"][background.order :]) ** 2, 25)
+    squares *= (posterior.rows["sigma"][background.order :] / background.sigma) ** 2
     squares = squares / squares.mean() + 1e-6
 
     def height(variances: np.ndarray) -> float:  # under a Student t of eight degrees of freedom
         return float(np.sum(-0.5 * np.log(variances) - 4.5 * np.log1p(squares / (6 * variances))))
 
-    parts = [part for part in np.split(squares, np.maximum(np.array(dates) - own.order, 0)) if len(part)]
+    parts = [part for part in np.split(squares, np.maximum(np.array(dates) - background.order, 0)) if len(part)]
     regimes, start = np.concatenate([np.full(len(part), part.mean()) for part in parts]), squares[:10].mean()
     rivals = (
         height(1 + lfilter([0, alpha], [1, alpha - memory], squares - 1, zi=[start - 1])[0])

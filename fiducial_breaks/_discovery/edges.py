@@ -67,3 +67,8 @@ def dense_dates(z: np.ndarray, shortest: int) -> np.ndarray:
     while previous[dates[-1]]:
         dates.append(previous[dates[-1]])
     return np.array(dates[:0:-1], int)
+
+
+def step_sizes(z: np.ndarray, dates: np.ndarray) -> np.ndarray:
+    """The change in the regimes' means at each date."""
+    return np.diff(np.add.reduceat(z, np.r_[0, dates]) / np.diff([0, *dates, len(z)]))

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import gammaln
 
-from fiducial_breaks._discovery.edges import clearest_date, dense_dates, despiked
+from fiducial_breaks._discovery.edges import clearest_date, dense_dates, despiked, step_sizes
 from fiducial_breaks._discovery.observed import Observed
 from fiducial_breaks._discovery.options import Beliefs, Known
 from fiducial_breaks._discovery.scales import grain_of, scales_of, spread
@@ -84,7 +84,7 @@ def _with_equal_steps(setting: Setting) -> Setting | None:
     dates = dense_dates(plain, m.shortest[0, 0])
     if len(dates) < _FEWEST_STEPS:
         return None
-    moves = np.abs(np.diff(np.add.reduceat(plain, np.r_[0, dates]) / np.diff([0, *dates, T])))
+    moves = np.abs(step_sizes(plain, dates))
     size = float(np.median(moves))
     if spread(moves) > 0.4 * size or size < 1:
         return None
