@@ -14,6 +14,8 @@ from fiducial_breaks._results.tables import Subject
 from fiducial_breaks._spec.dates import Dates
 from fiducial_breaks._spec.spec import Spec
 
+NO_NOISE = 1e-13  # of the variance without breaks
+
 
 @dataclass(frozen=True, eq=False)
 class Analysis:
@@ -44,6 +46,20 @@ class Analysis:
     def integral(self) -> Marginals:
         return integrate(self.surface)
 
+    @property
+    def exact(self) -> bool:
+        """Whether the best fit leaves nothing but rounding errors."""
+        return self.fits_exactly(self.estimate)
+
+    def fits_exactly(self, estimate: Estimate) -> bool:
+        """Judged beside the data's typical spread, which one wild value does not set."""
+        variances, y = np.diagonal(estimate.cov, axis1=1, axis2=2), self.spec.regression.y
+        small = variances < NO_NOISE * self.surface.scaling.unit**2
+        if not (self.spec.scaled and small.any()):
+            return False
+        typical = np.median(np.abs(y - np.median(y, axis=0)), axis=0)
+        return bool((small & ((variances < 1e-6 * typical**2) | (typical == 0))).any())
+
     def at(self, dates: Dates) -> Analysis:
         """The same model with its dates given instead of estimated."""
         return Analysis(self.surface, self.notices, Optimum(dates, GIVEN, False))
@@ -52,7 +68,7 @@ class Analysis:
         """What speaks against the family, judging by a fit."""
         spec, regression = self.spec, self.spec.regression
         found = self.surface.family.doubts(spec, estimate.fitted) if vcov == "iid" else []
-        if spec.scaled and (np.diagonal(estimate.cov, axis1=1, axis2=2) < 1e-13 * self.surface.scaling.unit**2).any():
+        if self.fits_exactly(estimate):
             found.append(
                 f"The model fits {', '.join(regression.responses)} exactly, with no noise, so its likelihood and its "
                 "standard errors mean nothing."

@@ -19,12 +19,12 @@ from fiducial_breaks._likelihood.surface import Surface
 from fiducial_breaks._model import BreakModel
 from fiducial_breaks._results.display import percent
 from fiducial_breaks._results.tests import BreakTests
-from fiducial_breaks._selection.reference import Verdict, against_draws, null_draws
-from fiducial_breaks._selection.statistics import Options
 from fiducial_breaks._spec.dates import Dates
 from fiducial_breaks._spec.keys import Key
 from fiducial_breaks._spec.priors import Priors
 from fiducial_breaks._spec.spec import Spec
+from fiducial_breaks._stability.reference import Verdict, against_draws, null_draws
+from fiducial_breaks._stability.statistics import Options
 
 
 def change_tests(
@@ -58,7 +58,7 @@ def change_tests(
                     continue
                 verdict = _test(analysis, Analysis(Surface.of(null)).at(dates), spec.key_of(j), df, options)
                 rows[name, what] = {"date": date, "df": df, **verdict._asdict()}
-                changed += [what] * (verdict.p_value <= 1 - level + 1e-12)
+                changed += [what] * verdict.rejects(level)
             sentences.append(f"at {date} in {listing(changed) or 'nothing'}")
     table = pd.DataFrame(rows.values(), index=pd.MultiIndex.from_tuples(rows, names=["break", "parameters"]))
     verdict_text = f"At {percent(1 - level)}, the change is significant {'; '.join(sentences)}."

@@ -15,6 +15,7 @@ from fiducial_breaks._likelihood.searches.segments import best_fit_segments
 from fiducial_breaks._model.setup import checked_analysis
 from fiducial_breaks._spec.keys import KeyName, check_disjoint, parse_key
 from fiducial_breaks._spec.spec import Spec
+from fiducial_breaks._stability.statistics import uses_wald
 
 Counts = tuple[int, ...]
 
@@ -45,6 +46,9 @@ class Ladder:
         if most < wanted:
             self.notices.append(f"max_breaks was lowered from {wanted} to {most} for {key.name}: {reason}.")
         return most
+
+    def form(self, vcov: str) -> str:
+        return "wald" if uses_wald(self.base, self.keys, vcov) else "lr"
 
     def only(self, k: int, count: int) -> Counts:
         return self.more(self.none, k, count)

@@ -18,13 +18,12 @@ from fiducial_breaks._model import BreakModel
 from fiducial_breaks._model.criteria import CRITERIA, criteria
 from fiducial_breaks._model.lags import lag_candidates
 from fiducial_breaks._model.setup import Recipe
-from fiducial_breaks._selection import reference
-from fiducial_breaks._selection import statistics as stats
 from fiducial_breaks._selection.ladder import Counts, Ladder
 from fiducial_breaks._selection.result import Selection
-from fiducial_breaks._selection.statistics import Options
-from fiducial_breaks._spec.dates import Dates
+from fiducial_breaks._selection.sequential import sequential_tests
 from fiducial_breaks._spec.keys import KeyName
+from fiducial_breaks._stability import reference
+from fiducial_breaks._stability.statistics import Options
 
 _PATIENCE = 2  # without a fast search, stop adding breaks after this many totals that no criterion prefers
 
@@ -39,6 +38,7 @@ def select_breaks(
     level: float = 0.95,
     vcov: Literal["iid", "hetero", "hac"] = "iid",
     pooled: bool = False,
+    textbook: bool = False,
     replications: int | None = None,
     errors: Literal["parametric", "resample", "wild"] | None = None,
     random_seed: Seed = None,
@@ -59,16 +59,17 @@ def select_breaks(
     method
         ``"sequential"`` tests one more break at a time: for one key as in Bai and Perron (1998), and for several as in
         Eo and Morley (2008), keeping the strongest significant break and estimating all dates jointly at the end.
+        Where the first test finds nothing, UDmax looks for breaks that offset each other.
         ``"bic"``, ``"lwz"`` (Liu, Wu and Zidek) and ``"kt"`` (Kurozumi and Tuvaandorj) minimise a criterion.
     max_breaks
         The most breaks in each key. It is lowered, with a notice, if the trimming has no room for them.
-    level, vcov, pooled, replications, errors
+    level, vcov, pooled, textbook, replications, errors
         For the sequential tests, as in `stability_tests`.
     """
     check_choice("method", method, ("sequential", *CRITERIA))
     if isinstance(random_seed, np.random.Generator):  # the tests may run later, when the result is shown
         random_seed = root_seed(random_seed)
-    options = Options(level, vcov, pooled, errors, Replication(replications, random_seed, n_jobs))
+    options = Options(level, vcov, pooled, errors, Replication(replications, random_seed, n_jobs), textbook)
     with showing(progress):
         recipe, notes, by_lags = Recipe.without_breaks(formula, data, model), [], None
         if isinstance(recipe.ar, str) and recipe.ar in ("bic", "kt"):
@@ -86,7 +87,7 @@ def select_breaks(
             ar = recipe.ar
         ladder = Ladder(recipe.spec(recipe.regression(ar=ar), 0), on, max_breaks)
         options.check(ladder.base, ladder.keys)
-        sequential = _Once(_sequential, ladder, options)
+        sequential = _Once(sequential_tests, ladder, options)
         table = _Once(pd.DataFrame, by_lags[ar]) if by_lags else _Once(_criteria, ladder)
         counts = sequential()[0] if method == "sequential" else _best(table(), method)
         if by_lags:
@@ -97,7 +98,7 @@ def select_breaks(
         if count == most > 1:
             notes.append(f"The {count} breaks in {key.name} are as many as were allowed, so there may be more.")
     warn(*doubts)
-    test_note = reference.reference_note(ladder.base, ladder.keys, options)
+    test_note = reference.reference_note(ladder.base, ladder.keys, ladder.form(vcov), options)
     names = [key.name for key in ladder.keys]
     return Selection(
         BreakModel._of(chosen),
@@ -145,36 +146,3 @@ def _criteria(ladder: Ladder) -> pd.DataFrame:
             break
         table = _table(ladder, [*table.index, *layer])
     return table
-
-
-def _sequential(ladder: Ladder, options: Options) -> tuple[Counts, pd.DataFrame]:
-    counts, rows = ladder.none, []
-    dates: Dates = ()
-    form = "wald" if stats.uses_wald(ladder.base, ladder.keys, options.vcov) else "lr"
-    for step in itertools.count(1):
-        null = ladder.fitted(counts) if len(counts) == 1 else ladder[counts].at(dates)
-        found = {}
-        for k in (k for k, most in enumerate(ladder.most) if counts[k] < most):
-            position = sum(count > 0 for count in counts[:k])
-            if result := reference.try_one_more(null, ladder[ladder.more(counts, k)], position, form, options):
-                found[k] = result
-        significant = {
-            k: (v.p_value, -v.statistic / v.critical_value)
-            for k, (_, v) in found.items()
-            if v.p_value <= 1 - options.level + 1e-12
-        }
-        kept = min(significant, key=significant.__getitem__, default=None)
-        for k, (own, verdict) in found.items():
-            date = next(new for new, old in zip(own, [*null.optimum.dates, 0], strict=True) if new != old)
-            test = f"{'supF' if form == 'wald' else 'supLR'}({counts[k] + 1}|{counts[k]})"
-            place = {
-                "step": step,
-                "key": ladder.keys[k].name,
-                "test": test,
-                "date": ladder.base.calendar.labels[date - 1],
-            }
-            rows.append(place | verdict._asdict() | {"kept": k == kept})
-        if kept is None:
-            break
-        counts, dates = ladder.more(counts, kept), found[kept][0]
-    return counts, pd.DataFrame(rows)

@@ -150,7 +150,7 @@ def test_systems_get_likelihood_ratios():
         ours.loc[["supLR", "supLR(2)"], "statistic"], [2 * (logliks[1] - logliks[0]), logliks[2] - logliks[0]]
     )
     assert "supLR(2|1)" in ours.index
-    steps = fb.select_breaks("a + b ~ x", data, "all").steps
+    steps = fb.select_breaks("a + b ~ x", data, "all", textbook=True).steps
     assert steps["critical_value"][0] == stability.sequential_critical(0.95, 4 + 3, 0.15, 0)
 
 
@@ -243,7 +243,7 @@ def test_only_the_variance_of_gdp_changed(reference):
         ({"errors": "wild"}, "Give replications="),
         ({"lags": 2}, "Unknown option 'lags'"),
         ({"ar": "aic"}, 'or "bic"'),
-        ({"family": "student_t", "vcov": "hac"}, "Robust Wald tests"),
+        ({"family": "student_t", "vcov": "hac", "textbook": True}, "no textbook form"),
     ],
 )
 def test_bad_options(options, message):

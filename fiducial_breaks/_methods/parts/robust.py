@@ -5,22 +5,25 @@ The manual derives it. The constants were chosen on other sample sizes, break si
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import softmax
 
-from fiducial_breaks._analysis.evidence import Evidence, evidence
+from fiducial_breaks._analysis.evidence import Evidence, evidence, wald_at
 from fiducial_breaks._asymptotics.longrun import long_run_variance
 from fiducial_breaks._likelihood.integration.exact import integrate
 from fiducial_breaks._likelihood.searches.local import Search
 from fiducial_breaks._likelihood.surface import Surface
-from fiducial_breaks._methods.parts.skedastic import row_weights
+from fiducial_breaks._methods.parts.skedastic import local_variance, row_weights
 from fiducial_breaks._results.density import Marginal
 from fiducial_breaks._spec.dates import Dates
+from fiducial_breaks._spec.spec import Spec
 
 _CAUTION = 1.2  # a fourth moment above the normal one is usually underestimated, so it is raised to this power
+_FITTED, _SEARCHED = 3.0, 2.0  # the weights of the two harms of persistent regressors; see `_persistence`
 _SHARES = (0.125, 0.375, 0.625, 0.875)
 
 
@@ -44,16 +47,22 @@ def robust_marginal(surface: Surface, dates: Dates, j: int, plain: Marginal, vco
     values, counts = np.unique(plausible.clip(between.start, between.stop - 1), return_counts=True)
     candidates = [(*dates[:j], value, *dates[j + 1 :]) for value in values.tolist()]
     candidates = [own if not spec.barred or surface.value(own) > -np.inf else dates for own in candidates]
-    size, serial, before, after, rows = np.average(
-        [_ratios(evidence(surface, fitted.estimate(own), j, weights), vcov) for own in candidates],
-        axis=0,
-        weights=counts,
-    )
+    seen = [evidence(surface, fitted.estimate(own), j, weights) for own in candidates]
+    size, serial, before, after, rows = np.average([_ratios(own, vcov) for own in seen], axis=0, weights=counts)
+    key, (fitted_away, searched) = spec.key_of(j), _persistence(spec, j)
+    if vcov == "hac":
+        serial *= 1 + min(_FITTED * fitted_away * serial / rows, 1)
     shape = max(size, size**_CAUTION)
+    if searched:
+        shape *= 1 + min(_SEARCHED * searched * size * serial / (wald_at(spec, fitted.estimate(dates), j) + 1e-9), 2)
     # Rows between an earlier date and the mode belong, if that date is true, to the later regime.
     early, late = (shape * (1.0 if pooled else max(spread, np.sqrt(spread))) for spread in (after, before))
     distance, top = np.arange(len(logs)) - mode, logs[mode]
-    omega = np.where(distance < 0, early, late) * variance_of_sums(serial, np.maximum(np.abs(distance), 1))
+    omega = np.where(distance < 0, early, late)
+    omega *= serial if key.kinks else variance_of_sums(serial, np.maximum(np.abs(distance), 1))
+    if not (key.kinks or key.variance):
+        local = local_variance(np.average([own.noise for own in seen], axis=0, weights=counts))
+        omega *= _between(local, support.start + mode - (between.start - spec.h), distance)
 
     def flatten(own: np.ndarray) -> np.ndarray:
         return softmax(prior - rows / 2 * np.log1p(2 * np.maximum(top - own, 0) / (omega * rows)), axis=-1)
@@ -65,6 +74,31 @@ def robust_marginal(surface: Surface, dates: Dates, j: int, plain: Marginal, vco
         batches /= batches.sum(axis=-1, keepdims=True)
     omegas = float(early * serial), float(late * serial)
     return Robust(Marginal(plain.first, p, batches), omegas, weights is not None)
+
+
+def _persistence(spec: Spec, j: int) -> tuple[float, float]:
+    """How many slowly moving columns are fitted around date j, and how many change there, beyond a mean's.
+
+    The first take serial correlation out of the residuals. The second can fit slow noise as a break at any date.
+    """
+    regression, key = spec.regression, spec.key_of(j)
+
+    def count(columns: Collection[int]) -> float:
+        groups = ([c for c in regression.equation(e) if c in columns] for e in range(spec.n))
+        bases = [np.linalg.qr(regression.X[:, own])[0] for own in groups if own]
+        return float(np.mean([np.vdot(Q[1:], Q[:-1]) for Q in bases])) if bases else 0.0
+
+    if not key.regressors:
+        return 0.0, 0.0
+    changing = count(key.regressors)
+    return max(count(range(len(regression.regressors))) + changing + bool(key.kinks) - 2, 0), max(changing - 1, 0)
+
+
+def _between(values: np.ndarray, mode: int, distance: np.ndarray) -> np.ndarray:
+    """The mean over the rows between each date and the mode, which are those that tell the two apart."""
+    sums, start = np.r_[0, np.cumsum(values)], min(max(mode, 1), len(values) - 1)
+    stop = (start + np.where(distance, distance, 1)).clip(0, len(values))
+    return (sums[stop] - sums[start]) / (stop - start)
 
 
 def variance_of_sums(long_run: float, rows: np.ndarray) -> np.ndarray:

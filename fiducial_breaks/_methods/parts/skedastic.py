@@ -1,4 +1,4 @@
-"""Weights for rows whose errors' variance depends on the regressors."""
+"""How the errors' variance depends on the regressors, and on the time."""
 
 from __future__ import annotations
 
@@ -8,6 +8,10 @@ from scipy.special import chdtrc
 _SIGNIFICANT = 0.01
 _FLOOR = 0.25  # of the mean variance, so that no row gains more than four times the usual weight
 _ROUNDS = 2
+_WIDTHS = (3, 9, 27)  # standard deviations of Gaussian windows, in rows
+_CHANCE = 2.5  # an excess counts once its square is this many times its variance under normal errors
+_CAUTION = 1.3  # the best date is where the residuals look smallest, so a spell is worse than it looks
+_STEADY = 0.96  # so that steady noise gets about one on average
 
 
 def row_weights(X: np.ndarray, residuals: np.ndarray) -> np.ndarray | None:
@@ -28,3 +32,21 @@ def row_weights(X: np.ndarray, residuals: np.ndarray) -> np.ndarray | None:
         variance = np.maximum(terms @ slopes, _FLOOR)
         slopes = np.linalg.lstsq(terms / variance[:, None], squares / variance, rcond=1e-7)[0]
     return np.maximum(terms @ slopes, _FLOOR) ** -0.5
+
+
+def local_variance(noise: np.ndarray) -> np.ndarray:
+    """Each row's variance over the mean, from the squared errors around it.
+
+    Of each window's excess over the mean, the part that chance would give is taken off, and the largest rest counts.
+    """
+    noise, ones = noise / (noise.mean() + 1e-300), np.ones(len(noise))
+    found = ones
+    for width in _WIDTHS:
+        window = np.exp(-0.5 * (np.arange(-3 * width, 3 * width + 1) / width) ** 2)
+        sums, mass, squares = (
+            np.convolve(values, weights)[3 * width : -3 * width]
+            for values, weights in ((noise, window), (ones, window), (ones, window**2))
+        )
+        excess = np.maximum(sums / mass - 1, 1e-9)
+        found = np.maximum(found, 1 + excess - _CHANCE * 2 * squares / mass**2 / excess)
+    return _STEADY * found**_CAUTION

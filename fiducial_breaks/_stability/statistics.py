@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,13 +13,13 @@ from fiducial_breaks._analysis.resampling import (
     Replication,
     check_errors,
 )
-from fiducial_breaks._checks import check_level
+from fiducial_breaks._checks import check_flag, check_level
 from fiducial_breaks._errors import InputError
 from fiducial_breaks._likelihood.surface import Surface, integers
-from fiducial_breaks._selection.wald import wald
 from fiducial_breaks._spec.dates import Dates
 from fiducial_breaks._spec.keys import Key
 from fiducial_breaks._spec.spec import Spec
+from fiducial_breaks._stability.wald import wald
 
 
 @dataclass(frozen=True)
@@ -29,6 +29,7 @@ class Options:
     pooled: bool
     errors: str | None
     repeat: Replication
+    textbook: bool = False
 
     @property
     def bootstrapped(self) -> bool:
@@ -39,14 +40,20 @@ class Options:
         if self.level < 0.5:
             raise InputError(f"level is the confidence level: for tests at {self.level:.0%} give {1 - self.level:g}.")
         check_moments(self.vcov, self.pooled)
+        check_flag("textbook", self.textbook)
         if self.errors is not None:
             check_errors(self.errors, any(key.variance for key in keys))
             if not self.bootstrapped:
                 raise InputError("errors says how a bootstrap draws. Give replications=, such as 999, to run one.")
-        if self.vcov != "iid" and not has_wald(spec):
+        if self.vcov != "iid" and spec.n > 1:
             raise InputError(
-                'Robust Wald tests are for one equation with family="normal". Here use vcov="iid", with '
-                'replications=999 and errors="wild", or "resample" for a break in the variance.'
+                'Robust Wald tests are for one equation. For a system use vcov="iid", with replications=999 and '
+                'errors="wild", or "resample" for a break in the variance.'
+            )
+        if self.vcov != "iid" and not has_wald(spec) and (self.textbook or self.bootstrapped):
+            raise InputError(
+                f"The robust tests of the family {spec.family} have no textbook form, and simulate their own p-values. "
+                "Leave out textbook= and replications=."
             )
         if self.pooled and trending(spec):
             raise InputError(
@@ -64,7 +71,7 @@ def trending(spec: Spec) -> bool:
 
 def uses_wald(spec: Spec, keys: list[Key], vcov: str) -> bool:
     """Bai and Perron's F form for one key of coefficients, or for robustness; otherwise the likelihood ratio."""
-    return has_wald(spec) and (vcov != "iid" or (len(keys) == 1 and not keys[0].variance))
+    return vcov != "iid" or (has_wald(spec) and len(keys) == 1 and not keys[0].variance)
 
 
 def changing(spec: Spec, key: Key) -> int:
@@ -93,16 +100,17 @@ def statistics_at(
     return np.where(gain > -np.inf, found, 0.0)
 
 
-def one_more(
-    null: Surface, dates: Dates, alternative: Surface, k: int, form: str, options: Options
-) -> tuple[np.ndarray, np.ndarray]:
-    """Each way to add a date to the alternative's key k, in a row, with the others kept; and its statistic."""
-    space = alternative.spec.space
+def places(alternative: Spec, dates: Dates, k: int) -> Iterator[tuple[int, np.ndarray]]:
+    """By regime of key k with room for one more date: its position, and in rows all dates with it at each value."""
+    space = alternative.space
     own = space.of_key(k)
-    rows, found = [np.zeros((0, len(space)), int)], [np.zeros(0)]
     for gap, (a, b) in enumerate(itertools.pairwise([0, *dates[own.start : own.stop - 1], space.T])):
         if b - a >= 2 * space.h:
             values, j = integers(range(a + space.h, b - space.h + 1)), own.start + gap
-            rows.append(np.insert(np.tile(np.array(dates, int), (len(values), 1)), j, values, axis=1))
-            found.append(statistics_at(null, dates, alternative, rows[-1], [j], form, options))
-    return np.concatenate(rows), np.concatenate(found)
+            yield j, np.insert(np.tile(np.array(dates, int), (len(values), 1)), j, values, axis=1)
+
+
+def one_more(null: Surface, dates: Dates, alternative: Surface, k: int, form: str, options: Options) -> np.ndarray:
+    """The statistic at each of the `places` in turn."""
+    found = places(alternative.spec, dates, k)
+    return np.concatenate([statistics_at(null, dates, alternative, rows, [j], form, options) for j, rows in found])

@@ -52,7 +52,7 @@ def _block(
     inside = (np.arange(T) >= bounds[:, :, :1]) & (np.arange(T) < bounds[:, :, 1:])
     rows = bounds[:, :, 1] - bounds[:, :, 0]
     contrast = np.array([[(a == j) - (b == j) for a, b in regimes] for j in tested], dtype=float)
-    changes, scores, plain, u = [], [], [], residuals[None]  # plain: the scores of one regime's own estimate
+    changes, scores, levers, plain, u = [], [], [], [], residuals[None]  # plain: the scores of orthonormal regressors
     if key.regressors:
         X = surface.designs(edges) * weights
         unit, own = np.eye(X.shape[1]), list(enumerate(spec.coefficients))
@@ -69,8 +69,12 @@ def _block(
         scores.append(
             G * (np.sqrt(np.mean(inflated**2, axis=1))[:, None] if vcov == "iid" else inflated)[:, None, None]
         )
-        x = surface.problem.data[sorted(key.coefficients)] * weights
-        plain.append(np.linalg.solve(x @ x.T / T, x) * inflated[:, None])
+        if pooled:
+            x = surface.problem.data[sorted(key.coefficients)] * weights
+            root = np.linalg.cholesky(x @ x.T / T)
+            changes[-1], scores[-1] = changes[-1] @ root, root.T @ scores[-1]
+            levers.append(root.T @ G)
+            plain.append(np.linalg.solve(root, x) * inflated[:, None])
     if key.variance:
         squares = np.broadcast_to(u**2, (len(dates), T))
         means = np.einsum("brt,bt->br", inside, squares) / rows
@@ -78,25 +82,36 @@ def _block(
         G = np.einsum("jr,brt->bjt", contrast, inside / rows[:, :, None])[:, :, None]
         changes.append((means @ contrast.T)[:, :, None])
         scores.append(G * (deviations.std(axis=1)[:, None] if vcov == "iid" else deviations)[:, None, None])
+        levers.append(G)
         plain.append(deviations[:, None])
     change, score = np.concatenate(changes, axis=2).reshape(len(dates), -1), np.concatenate(scores, axis=2)
     if pooled and vcov != "iid":
-        a = np.concatenate(plain, axis=1).mT
-        omega = hac(a, np.full(len(a), T)) if vcov == "hac" else a.mT @ a / T
-        cov = np.einsum("bjl,bik->bjilk", contrast / rows[:, None] @ contrast.T, omega).reshape(*change.shape, -1)
+        cov = _pooled(np.concatenate(levers, axis=2), np.concatenate(plain, axis=1).mT, key.variance, vcov)
     else:
         is_variance = np.tile(np.arange(score.shape[2]) >= score.shape[2] - key.variance, len(tested))
         score = score.reshape(len(dates), -1, T)
-        cov = (
-            sum(_regime_hac(score.mT, *ends.T) for ends in bounds.transpose(1, 0, 2))
-            if vcov == "hac"
-            else score @ score.mT
-        )
+        cov = score @ score.mT
+        if vcov == "hac":
+            cov = np.sum([_regime_hac(score.mT, *ends.T) for ends in bounds.transpose(1, 0, 2)], axis=0)
         if vcov == "iid":  # the errors are symmetric
             cov = cov * (is_variance[:, None] == is_variance)
     size = np.sqrt(np.einsum("bii->bi", cov)) + 1e-100
     change, cov = change / size, cov / size[:, None] / size[:, :, None] + 1e-12 * np.eye(change.shape[1])
     return np.sum(change * np.linalg.solve(cov, change[:, :, None])[:, :, 0], axis=1)
+
+
+def _pooled(levers: np.ndarray, scores: np.ndarray, variance: bool, vcov: str) -> np.ndarray:
+    """V^½ Ω V^½: the changes' covariance V under independent errors, with the whole sample's Ω for the errors'.
+
+    With the same moments in every regime this is the usual (1/n₁ + 1/n₂) Q⁻¹ΩQ⁻¹. But the changes are estimated with
+    each regime's own moments, and for persistent regressors those are far from the whole sample's.
+    """
+    B, dates, q, T = levers.shape
+    omega = hac(scores, np.full(B, T)) if vcov == "hac" else scores.mT @ scores / T
+    G, is_variance = levers.reshape(B, dates * q, T), np.tile(np.arange(q) >= q - variance, dates)
+    values, vectors = np.linalg.eigh(G @ G.mT * (is_variance[:, None] == is_variance))
+    root = vectors * np.sqrt(np.maximum(values, 0))[:, None] @ vectors.mT
+    return root @ np.kron(np.eye(dates), omega) @ root
 
 
 def _regime_hac(scores: np.ndarray, start: np.ndarray, stop: np.ndarray) -> np.ndarray:
