@@ -10,7 +10,7 @@ from fiducial_breaks._discovery.discover import discover
 from fiducial_breaks._discovery.findings import Break
 from fiducial_breaks._discovery.result import Discovery
 from fiducial_breaks._effort import set_limits
-from fiducial_breaks._errors import BreakWarning, InputError
+from fiducial_breaks._errors import BreakWarning, DiagnosticWarning, InputError, Unavailable
 from fiducial_breaks._io.table import read_table
 from fiducial_breaks._load import load
 from fiducial_breaks._methods.ilr import expected_length
@@ -44,11 +44,13 @@ __all__ = [
     "DateDistribution",
     "DateSet",
     "DateSets",
+    "DiagnosticWarning",
     "Discovery",
     "InputError",
     "Priors",
     "Robustness",
     "Selection",
+    "Unavailable",
     "__version__",
     "change_tests",
     "datasets",

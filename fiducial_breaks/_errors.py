@@ -29,11 +29,25 @@ class BreakWarning(UserWarning):
 
 
 class DiagnosticWarning(BreakWarning):
-    """The data speak against an assumption of the model."""
+    """The data speak against an assumption of the model.
+
+    Attributes
+    ----------
+    cause : str
+        A short name for the finding, such as ``"unit root"``.
+    remedies : tuple of dict
+        The arguments to change, the best first. With the key ``"call"`` they are for that function instead.
+    """
+
+    cause: str = ""
+    remedies: tuple[dict[str, Any], ...] = ()
 
 
 class Diagnosis(str):
     """A message that `warn` issues as a DiagnosticWarning."""
+
+    cause: str = ""
+    remedies: tuple[dict[str, Any], ...] = ()
 
 
 def warn(*messages: str) -> None:
@@ -43,9 +57,9 @@ def warn(*messages: str) -> None:
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
         frame, level = frame.f_back, level + 1
     for message in messages:
-        warnings.warn(
-            str(message), DiagnosticWarning if isinstance(message, Diagnosis) else BreakWarning, stacklevel=level
-        )
+        warning = DiagnosticWarning(str(message)) if isinstance(message, Diagnosis) else BreakWarning(message)
+        vars(warning).update(getattr(message, "__dict__", {}))
+        warnings.warn(warning, stacklevel=level)
 
 
 @contextlib.contextmanager

@@ -19,6 +19,7 @@ from fiducial_breaks._errors import BreakWarning, InputError, describe_error, qu
 from fiducial_breaks._methods.table import METHODS, check_options
 from fiducial_breaks._model import BreakModel
 from fiducial_breaks._model.setup import MODEL_OPTIONS, OPTIONS
+from fiducial_breaks._remedies import flagging, in_flags
 from fiducial_breaks._results.sets import SET_COLUMNS, set_row
 from fiducial_breaks._selection.select import select_breaks
 from fiducial_breaks._spec.formula.sides import variables
@@ -81,12 +82,12 @@ def scan(
             "level": level,
             "random_seed": random_seed if is_integer(random_seed) or random_seed is None else seed,
         }
-        tasks = [functools.partial(_discover, formula, own, options) for _, own in series]
+        tasks = [functools.partial(_discover, in_flags.get(), formula, own, options) for _, own in series]
     else:
         model = {name: options.pop(name) for name in OPTIONS if name in options}
         check_options(f"scan() with the method {method}", options, [*METHODS[method].defaults, *MODEL_OPTIONS])
         series = _series(as_frame(data, "y"), formula, by, model)
-        task = functools.partial(_date, formula, breaks, on, model, method, level, options)
+        task = functools.partial(_date, in_flags.get(), formula, breaks, on, model, method, level, options)
         rngs = (np.random.default_rng([seed, zlib.crc32(str(name).encode())]) for name, _ in series)
         tasks = [functools.partial(task, own, rng) for (_, own), rng in zip(series, rngs, strict=True)]
     with showing(progress), Workers(n_jobs, client) as workers:
@@ -129,6 +130,7 @@ def _series(
 
 
 def _date(
+    flags: bool,
     formula: str,
     breaks: Breaks,
     on: Any,
@@ -139,10 +141,17 @@ def _date(
     data: pd.DataFrame,
     rng: np.random.Generator,
 ) -> list[dict[str, Any]]:
-    with quietly(category=BreakWarning):  # each goes into its row instead
+    with quietly(category=BreakWarning), flagging(flags):  # each goes into its row instead
         try:
             if isinstance(breaks, str) and breaks == "auto":
-                selection = select_breaks(formula, data, on, vcov=options.get("vcov", "iid"), random_seed=rng, **model)
+                selection = select_breaks(
+                    formula,
+                    data,
+                    on,
+                    **{name: options[name] for name in ("vcov", "diagnose") if name in options},
+                    random_seed=rng,
+                    **model,
+                )
                 fitted, notices = selection.model, selection.warnings
             else:
                 fitted = BreakModel(formula, data, breaks, **model)
@@ -150,7 +159,8 @@ def _date(
             sets = fitted.confidence_sets(method, level, random_seed=rng, **options)
         except Exception as error:  # one series must not stop the rest
             return [{"error": describe_error(error)}]
-    common = {"nobs": fitted.nobs, "warnings": " ".join([*notices, *sets.warnings])}
+    by_cause = {getattr(own, "cause", own): own for own in (*notices, *sets.warnings * bool(sets))}
+    common = {"nobs": fitted.nobs, "warnings": " ".join(by_cause.values())}
     return [{"break": name, **set_row(s), **common} for name, s in sets.items()] or [{"set": "no break", **common}]
 
 
@@ -162,8 +172,8 @@ def _check_discovery(breaks: Breaks, options: dict[str, Any]) -> None:
     Beliefs.of(options.get("priors"))
 
 
-def _discover(formula: str, data: pd.DataFrame, options: dict[str, Any]) -> list[dict[str, Any]]:
-    with quietly(category=BreakWarning):
+def _discover(flags: bool, formula: str, data: pd.DataFrame, options: dict[str, Any]) -> list[dict[str, Any]]:
+    with quietly(category=BreakWarning), flagging(flags):
         try:
             found = discover("y" if "".join(formula.split()) == "y~1" else formula, data, progress=False, **options)
         except Exception as error:  # one series must not stop the rest

@@ -10,7 +10,7 @@ import re
 import shutil
 import time
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +20,7 @@ import xarray as xr
 from joblib import Parallel, delayed
 
 from fiducial_breaks import studies
-from tools.pages import ROOT
+from tools.pages import DOCS, ROOT
 
 
 class Runner:
@@ -62,4 +62,14 @@ class Runner:
 def parser(description: str | None) -> argparse.ArgumentParser:
     found = argparse.ArgumentParser(description=description)
     found.add_argument("--resume", action="store_true", help="keep what an earlier run finished")
+    found.add_argument("--only", action="append", help="run the sections whose titles hold this word; keep the rest")
     return found
+
+
+def assemble(page: str, sections: dict[str, Callable[[], Iterable[str]]], only: list[str] | None) -> list[str]:
+    """The blocks of each section by its title: written anew, or as the page has them."""
+    present = re.split(r"^(?=## )", (DOCS / page).read_text(encoding="utf-8"), flags=re.MULTILINE) if only else []
+    kept, blocks = {text.partition("\n")[0].removeprefix("## "): text.rstrip() for text in present}, []
+    for title, write in sections.items():
+        blocks += write() if not only or any(word.lower() in title.lower() for word in only) else [kept[title]]
+    return blocks

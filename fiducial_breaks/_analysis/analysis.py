@@ -19,11 +19,12 @@ NO_NOISE = 1e-13  # of the variance without breaks
 
 @dataclass(frozen=True, eq=False)
 class Analysis:
-    """`known` is the optimum, where the caller has it already."""
+    """`known` is the optimum, where the caller has it already. `tested` is the `vcov` of tests that chose the dates."""
 
     surface: Surface
     notices: tuple[str, ...] = ()
     known: Optimum | None = None
+    tested: str | None = None
     bootstrapped: dict[object, np.ndarray] = field(default_factory=dict)  # the latest bootstrap's dates, by its options
 
     @property
@@ -64,13 +65,9 @@ class Analysis:
         """The same model with its dates given instead of estimated."""
         return Analysis(self.surface, self.notices, Optimum(dates, GIVEN, False))
 
-    def doubts(self, estimate: Estimate, vcov: str = "iid") -> list[str]:
-        """What speaks against the family, judging by a fit."""
-        spec, regression = self.spec, self.spec.regression
-        found = self.surface.family.doubts(spec, estimate.fitted) if vcov == "iid" else []
-        if self.fits_exactly(estimate):
-            found.append(
-                f"The model fits {', '.join(regression.responses)} exactly, with no noise, so its likelihood and its "
-                "standard errors mean nothing."
-            )
-        return found
+    def doubts(self, estimate: Estimate) -> list[str]:
+        names = ", ".join(self.spec.regression.responses)
+        exact = (
+            f"The model fits {names} exactly, with no noise, so its likelihood and its standard errors mean nothing."
+        )
+        return [exact] * self.fits_exactly(estimate)

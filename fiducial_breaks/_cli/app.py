@@ -16,6 +16,7 @@ from fiducial_breaks._cli.options import said, tell
 from fiducial_breaks._cli.select import select
 from fiducial_breaks._cli.study import scan, study
 from fiducial_breaks._errors import BreakWarning, InputError
+from fiducial_breaks._remedies import flagging
 from fiducial_breaks._version import __version__
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -38,7 +39,8 @@ def _root(
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
-    tell(f"Warning: {message}")
+    if (line := f"Warning: {message}") not in said:
+        tell(line)
 
 
 def _with_command(arguments: list[str]) -> list[str]:
@@ -52,7 +54,7 @@ def main(arguments: list[str] | None = None) -> None:
     """Run the command. Bad input ends it with one message and exit status 2."""
     arguments = sys.argv[1:] if arguments is None else arguments
     said.clear()
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), flagging():
         warnings.simplefilter("ignore", FutureWarning)  # other packages' plans are no concern of the command's user
         warnings.simplefilter("default", BreakWarning)
         warnings.showwarning = _show_warning

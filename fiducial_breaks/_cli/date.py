@@ -11,7 +11,7 @@ from typer import Context, Option
 from fiducial_breaks._checks import check_level
 from fiducial_breaks._cli import options as o
 from fiducial_breaks._cli.data import Data
-from fiducial_breaks._errors import InputError
+from fiducial_breaks._errors import DiagnosticWarning, InputError, quietly, warn
 from fiducial_breaks._model import BreakModel
 from fiducial_breaks._results.display import to_json
 from fiducial_breaks._sampling.options import Sampling
@@ -52,17 +52,27 @@ def date(
     shared: dict[str, Any] = {"random_seed": random_seed, "progress": progress}
     if keys := o.keys_to_select(breaks):
         tests: dict[str, Any] = {"vcov": vcov or "iid"}
-        selection = select_breaks(formula, data.load(), keys, **tests, **shared, **model.options())
+        with quietly(category=DiagnosticWarning):  # those of the sets come below, with this command's flags
+            selection = select_breaks(formula, data.load(), keys, **tests, **shared, **model.options())
+        warn(
+            *(
+                own
+                for own in selection.warnings
+                if not selection.model.date_names or getattr(own, "cause", "") == "max_breaks"
+            )
+        )
         o.tell(selection.verdict)
         built = selection.model
     else:
         built = BreakModel(formula, data.load(), o.break_counts(breaks), **model.options())
     given = {"vcov": vcov, "engine": engine, "draws": draws, "chains": chains, "replications": replications}
     options: dict[str, Any] = {name: value for name, value in given.items() if value is not None} | shared
+    if keys and not built.date_names:
+        options["diagnose"] = False
     result: Any
     if method == "fiducial" or not built.date_names:
         result = built.fiducial(**{name: value for name, value in options.items() if name != "replications"})
-        print(to_json(result._record(level), result._subject.calendar.timed) if json else result.summary(level))
+        print(to_json(result._record(level), result._subject.calendar.timed)) if json else o.show(result.summary(level))
         o.write_csv(result.confidence_sets(level).to_frame().reset_index(), csv)
         o.write_plot(lambda ax: result.plot(ax, level=level), plot)
         if save:
@@ -74,7 +84,7 @@ def date(
             if method == "all"
             else built.confidence_sets(method, level, **options)
         )
-        print(result.to_json() if json else result.summary())
+        print(result.to_json()) if json else o.show(result.summary())
         o.write_csv(result.to_frame().reset_index(drop=method == "all"), csv)
         o.write_plot(result.plot, plot)
     if report:

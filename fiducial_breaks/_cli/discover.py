@@ -54,7 +54,7 @@ def discover(
         raise unknown("column", column, frame.columns)
     series = (formula, frame) if formula else (frame if column is None else frame[[column]],)
     found = discover_breaks(*series, level=level, random_seed=random_seed, progress=progress, **known.options())
-    print(found.to_json() if json else found.summary())
+    print(found.to_json()) if json else o.show(found.summary())
     o.write_csv(found.to_frame().reset_index(), csv)
     o.write_plot(found.plot, plot)
     if save:

@@ -11,10 +11,10 @@ from typing import Annotated, Any
 import pandas as pd
 from typer import Argument, Option
 
-from fiducial_breaks._errors import InputError
+from fiducial_breaks._errors import InputError, plural
 from fiducial_breaks._io.atomic import replacing
 from fiducial_breaks._likelihood.families import FAMILIES
-from fiducial_breaks._results.display import printable, to_csv
+from fiducial_breaks._results.display import Summary, printable, to_csv
 
 Formula = Annotated[str, Argument(help='Such as "growth(gdp) ~ 1".', show_default=False)]
 BreakKeys = Annotated[
@@ -27,6 +27,8 @@ BreakKeys = Annotated[
 ]
 Level = Annotated[float, Option(help="The confidence level.")]
 Vcov = Annotated[str | None, Option(help="What the errors may be: iid, hetero or hac.")]
+Textbook = Annotated[bool, Option(help="Use the textbook tests, to match other packages.")]
+Errors = Annotated[str | None, Option(help="How a bootstrap draws: parametric, resample or wild.")]
 Replications = Annotated[int | None, Option(help="Replications of a bootstrap or a simulation.")]
 RandomSeed = Annotated[int | None, Option(help="Makes random results reproducible.")]
 Progress = Annotated[bool | None, Option("--progress/--no-progress", help="By default only long work shows progress.")]
@@ -43,6 +45,13 @@ def tell(message: str) -> None:
     """Say something that is not a result."""
     said.append(message)
     print(printable(message), file=sys.stderr)
+
+
+def show(summary: Any) -> None:
+    """Print a summary without the warnings that were told already, but say that there are some."""
+    blocks = [block for block in summary.blocks if not (isinstance(block, str) and block in said)]
+    count = len(summary.blocks) - len(blocks)
+    print(Summary.of([*blocks, *[f"See the {plural(count, 'warning')} on standard error."] * bool(count)]))
 
 
 def number(text: str) -> Any:

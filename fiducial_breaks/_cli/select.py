@@ -20,7 +20,9 @@ def select(
     max_breaks: Annotated[int, Option(help="The most breaks in each key.")] = 5,
     level: o.Level = 0.95,
     vcov: o.Vcov = None,
+    textbook: o.Textbook = False,
     replications: o.Replications = None,
+    errors: o.Errors = None,
     random_seed: o.RandomSeed = None,
     progress: o.Progress = None,
     json: o.Json = False,
@@ -28,17 +30,18 @@ def select(
 ) -> None:
     """Choose how many breaks of each kind there are."""
     o.check_writable(plot, source=data.file)
-    options: dict[str, Any] = {"on": on or "coefficients", "method": method, "vcov": vcov or "iid"}
+    options: dict[str, Any] = {"on": on or "coefficients", "method": method, "vcov": vcov or "iid", "errors": errors}
     selection = select_breaks(
         formula,
         data.load(),
         max_breaks=max_breaks,
         level=level,
+        textbook=textbook,
         replications=replications,
         random_seed=random_seed,
         progress=progress,
         **options,
         **model.options(),
     )
-    print(selection.to_json() if json else selection.summary())
+    print(selection.to_json()) if json else o.show(selection.summary())
     o.write_plot(selection.plot, plot)

@@ -4,21 +4,45 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal
 
 import numpy as np
 from scipy.special import ndtri
 
+from fiducial_breaks._analysis.analysis import Analysis
 from fiducial_breaks._analysis.evidence import Evidence, density_terms, evidence
 from fiducial_breaks._analysis.moments import standardised
+from fiducial_breaks._diagnostics.linear import Linear, linearised
 from fiducial_breaks._likelihood.families.base import M, S
 from fiducial_breaks._likelihood.searches.local import Search
 from fiducial_breaks._likelihood.surface import Estimate, Surface
+from fiducial_breaks._spec.keys import Key
+from fiducial_breaks._spec.spec import Spec
 
 SIGNIFICANT = 0.005
 MATTERS = 1.35  # the factor by which a set must be too short
 MOST_POINTS = 2000  # that a check looks at, where fewer will do
+
+
+@dataclass(frozen=True)
+class Question:
+    """What the user asked, which decides what matters and which remedies apply.
+
+    `vcov` is what the answer allows of the errors, and `keys` those that were tested, with or without dates now.
+    `switch` holds what else must change for the call to take another `vcov` or model. `capped` names the keys with as
+    many dates as were allowed, `probabilities` are each date's over its whole range, and `robust(vcov)` words the sets.
+    """
+
+    about: Literal["sets", "selection", "stability", "changes"]
+    vcov: str = "iid"
+    pooled: bool = False
+    keys: Sequence[Key] = ()
+    switch: Mapping[str, Any] = field(default_factory=dict)
+    capped: Sequence[str] = ()
+    probabilities: Sequence[np.ndarray] | None = None
+    robust: Callable[[str], str] | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,30 +59,75 @@ class Date:
 
 @dataclass(frozen=True, eq=False)
 class Case:
-    """A fit, and the errors that its sets allow for. Without `probabilities` the profile likelihood stands in."""
-
-    surface: Surface
+    analysis: Analysis
     estimate: Estimate
-    vcov: str
-    probabilities: Sequence[np.ndarray] | None
+    question: Question
+
+    @property
+    def surface(self) -> Surface:
+        return self.analysis.surface
+
+    @property
+    def spec(self) -> Spec:
+        return self.analysis.spec
+
+    @property
+    def keys(self) -> Sequence[Key]:
+        return self.question.keys or self.spec.keys
+
+    @property
+    def sets(self) -> bool:
+        return self.question.about == "sets" and bool(self.spec.keys)
 
     @functools.cached_property
     def scores(self) -> tuple[np.ndarray, np.ndarray | None]:
         """Scores for the mean, (T, n), and for the scale if there is one, (T,)."""
         if self.surface.gaussian:
-            eta = standardised(self.surface.spec, self.estimate)
+            eta = standardised(self.spec, self.estimate)
             return eta, np.einsum("ti,ti->t", eta, eta)
         terms = density_terms(self.surface, self.estimate)
-        return terms[:, M, None], terms[:, S] if self.surface.spec.scaled else None
+        return terms[:, M, None], terms[:, S] if self.spec.scaled else None
 
-    def date(self, j: int) -> Date:
-        spec = self.surface.spec
-        own, between = evidence(self.surface, self.estimate, j), spec.space.between(self.estimate.dates, j)
-        if self.probabilities is None:
-            p = profile_weights(self.surface, self.estimate, j)
-        else:
-            p = self.probabilities[j][between.start - spec.space.support(j).start :][: len(between)]
-        return Date(j, spec.date_names[j], between, p, own, serial_ratio(own.scores))
+    @functools.cached_property
+    def equations(self) -> list[Linear]:
+        return linearised(self.surface, self.estimate, self.scores[0])
+
+    @functools.cached_property
+    def smooth(self) -> list[Linear]:
+        return [own.with_jumps() for own in self.equations]
+
+    def tested_scores(self, key: Key) -> list[np.ndarray]:
+        """Those of the key's coefficients, with variances of one if the errors are alike. A kink's are a level's."""
+        found = []
+        for own in self.equations:
+            for c, x in zip(self.spec.regression.equation(own.equation), own.plain, strict=True):
+                if c in key.regressors:
+                    z = own.weights if c in key.kinks else x
+                    found.append(z * own.u / np.sqrt(np.mean(z**2) * np.mean(own.u**2) + 1e-300))
+        return found
+
+    @functools.cached_property
+    def patterned(self) -> bool:
+        """Whether to look for trends and seasons. In a long series, any that matter show in the residuals' memory."""
+        if not self.spec.scaled and self.estimate.fitted.min() < 1e-6:  # no linear form stands for a rate of zero
+            return False
+        if self.spec.T <= 2 * MOST_POINTS or self.spec.regression.traits.dependent:
+            return self.spec.T >= 16
+        u = self.scores[0]
+        return any(abs(np.vdot(u[lag:], u[:-lag])) > 3 * np.vdot(u, u) / math.sqrt(u.size) for lag in (1, 2))
+
+    @functools.cached_property
+    def dates(self) -> list[Date]:
+        """Without the question's probabilities the profile likelihood stands in."""
+        found, spec, given = [], self.spec, self.question.probabilities
+        for j, name in enumerate(spec.date_names):
+            own, between = evidence(self.surface, self.estimate, j), spec.space.between(self.estimate.dates, j)
+            if given is None:
+                p = profile_weights(self.surface, self.estimate, j)
+            else:
+                p = given[j][between.start - spec.space.support(j).start :][: len(between)]
+            found.append(Date(j, name, between, p, own, serial_ratio(own.scores)))
+        return found
 
 
 def profile_weights(surface: Surface, estimate: Estimate, j: int) -> np.ndarray:
@@ -67,10 +136,10 @@ def profile_weights(surface: Surface, estimate: Estimate, j: int) -> np.ndarray:
     return weights / weights.sum()
 
 
-def serial_ratio(scores: np.ndarray) -> float:
+def serial_ratio(scores: np.ndarray, significant: float = SIGNIFICANT) -> float:
     """The long-run variance over the variance that the first autocorrelation implies; 1 unless that is significant."""
     products = scores[1:] * scores[:-1]
-    if not products.sum() > -ndtri(SIGNIFICANT) * math.sqrt(products @ products):
+    if not products.sum() > -ndtri(significant) * math.sqrt(products @ products):
         return 1.0
     rho = min(products.sum() / (scores @ scores), 0.97)
     return float((1 + rho) / (1 - rho))

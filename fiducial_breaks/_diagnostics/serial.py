@@ -1,20 +1,41 @@
-"""Serial correlation that the set does not allow for."""
+"""Serial correlation that the answer does not allow for."""
 
 from __future__ import annotations
 
-from fiducial_breaks._diagnostics.case import (
-    MATTERS,
-    Case,
-    Date,
-)
+from fiducial_breaks._diagnostics import changes
+from fiducial_breaks._diagnostics.case import MATTERS, Case, serial_ratio
+from fiducial_breaks._errors import Diagnosis, listing
+from fiducial_breaks._remedies import diagnosis
 
 
-def check(case: Case, date: Date) -> str:
-    if case.vcov == "hac" or date.serial <= MATTERS:
-        return ""
-    key = case.surface.spec.key_of(date.j)
-    what = "squared residuals" if key.variance and not key.regressors else "residuals"
-    return (
-        f"The {what} are serially correlated, so the set for {date.name} may be too short by a factor of about "
-        f'{date.serial:.1f}. Use fiducial(vcov="hac"){"" if what != "residuals" else ", or add lags with ar="}.'
+def check(case: Case) -> Diagnosis | None:
+    if case.question.vcov == "hac":
+        return None
+    found = {name: own for name, own in _ratios(case).items() if own[0] > MATTERS}
+    if not found:
+        return None
+    size, in_mean = max(ratio for ratio, _ in found.values()), any(mean for _, mean in found.values())
+    harm = (
+        f"the set for {listing(found)} may be too short" if case.sets else "the evidence of a break may be overstated"
     )
+    return diagnosis(
+        "serial correlation",
+        f"The {'squared ' * (not in_mean)}residuals are serially correlated, so {harm} by a factor of about "
+        f"{size:.1f}.",
+        [*changes.robust(case, "hac"), *changes.more_lags(case) * in_mean],
+    )
+
+
+def _ratios(case: Case) -> dict[str, tuple[float, bool]]:
+    """By date, or by key that was tested: the scores' ratio, and whether they are the mean's."""
+    spec, (mean, scale) = case.spec, case.scores
+    if case.sets:
+        return {date.name: (date.serial, bool(spec.key_of(date.j).regressors)) for date in case.dates}
+    found = {}
+    for key in case.keys:
+        own = [serial_ratio(row) for row in case.tested_scores(key)]
+        if key.variance and scale is not None and max(own, default=1) <= MATTERS:
+            found[key.name] = serial_ratio(scale - scale.mean()), max(map(serial_ratio, mean.T)) > MATTERS
+        else:
+            found[key.name] = max(own), True
+    return found

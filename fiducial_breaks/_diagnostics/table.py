@@ -1,34 +1,48 @@
-"""The checks in order. A new one is a file beside this and a line in the table. Each takes linear time."""
+"""The checks in order. A new one is a file beside this and a line in the table. Each takes about linear time."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-
-import numpy as np
-
-from fiducial_breaks._diagnostics import limit, omitted, outliers, serial, spread, weak
-from fiducial_breaks._diagnostics.case import Case
-from fiducial_breaks._errors import Diagnosis
-from fiducial_breaks._likelihood.surface import Estimate, Surface
-
-# For each date. Within a line, the first check that speaks silences the rest.
-_OF_A_DATE = (
-    (weak.check, limit.check),
-    (outliers.check,),
-    (serial.check,),
-    (spread.check,),
+from fiducial_breaks._analysis.analysis import Analysis
+from fiducial_breaks._diagnostics import (
+    dispersion,
+    limit,
+    omitted,
+    outliers,
+    seasons,
+    serial,
+    spread,
+    trend,
+    unit_root,
+    weak,
 )
-_OF_THE_MODEL = (omitted.check,)
+from fiducial_breaks._diagnostics.case import Case, Question
+from fiducial_breaks._likelihood.surface import Estimate
+
+# The first of these that speaks is the only one to speak, since whatever the others would find may be its symptom.
+_CAUSES = (outliers.overwhelming, seasons.check, trend.check, unit_root.check, outliers.check)
+# Otherwise each of these speaks, unless one that it lists has.
+_OTHERS = {
+    limit.in_the_ends: (),
+    omitted.in_coefficients: (limit.in_the_ends,),
+    serial.check: (limit.in_the_ends, omitted.in_coefficients),
+    omitted.in_variance: (limit.in_the_ends, omitted.in_coefficients, serial.check),
+    dispersion.check: (limit.in_the_ends, omitted.in_coefficients, serial.check),
+    spread.check: (limit.in_the_ends, omitted.in_coefficients, serial.check, omitted.in_variance),
+    omitted.capped: (omitted.in_coefficients, serial.check, omitted.in_variance, dispersion.check, spread.check),
+    weak.check: (limit.in_the_ends, omitted.in_coefficients),
+    limit.piled_up: (limit.in_the_ends, weak.check, serial.check, dispersion.check),
+}
 
 
-def diagnose(
-    surface: Surface, estimate: Estimate, vcov: str, probabilities: Sequence[np.ndarray] | None = None
-) -> list[str]:
-    """`probabilities` are each date's over its whole range."""
-    if not surface.spec.keys:
-        return []
-    case, found = Case(surface, estimate, vcov, probabilities), []
-    for date in map(case.date, range(len(surface.spec.space))):
-        found += [next(filter(None, (check(case, date) for check in line)), "") for line in _OF_A_DATE]
-    found += [message for check in _OF_THE_MODEL for message in check(case)]
-    return [Diagnosis(message) for message in dict.fromkeys(found) if message]
+def diagnose(analysis: Analysis, estimate: Estimate, question: Question) -> list[str]:
+    """What speaks against the answer, the likeliest cause first. Rounding errors are not worth a diagnosis."""
+    if exact := analysis.doubts(estimate):
+        return exact
+    case = Case(analysis, estimate, question)
+    if cause := next(filter(None, (check(case) for check in _CAUSES)), None):
+        return [cause]
+    found = {}
+    for check, explained_by in _OTHERS.items():
+        if not any(own in found for own in explained_by) and (message := check(case)) is not None:
+            found[check] = message
+    return [message for message in found.values() if message]

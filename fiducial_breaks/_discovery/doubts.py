@@ -13,7 +13,8 @@ from fiducial_breaks._discovery.findings import Background, Break
 from fiducial_breaks._discovery.matching import LISTED, Matching
 from fiducial_breaks._discovery.observed import Observed
 from fiducial_breaks._discovery.posterior import Posterior
-from fiducial_breaks._errors import Diagnosis, listing
+from fiducial_breaks._errors import listing
+from fiducial_breaks._remedies import Remedy, diagnosis
 
 _FACTOR = 3  # by which the prior odds of a break are varied
 _PER_BREAK = 3.0  # the log-likelihood that a break gains just by choosing its date and size
@@ -61,8 +62,10 @@ def volatility(observed: Observed, posterior: Posterior, background: Background,
     if max(rivals) < height(regimes) - _PER_BREAK * len(dates):
         return []
     return [
-        Diagnosis(
+        diagnosis(
+            "changing volatility",
             "Volatility that comes and goes (GARCH), which is not among the explanations weighed, fits about as well "
-            'as the breaks in the variance. For breaks in the mean alone, give priors={"variance_breaks": 0}.'
+            "as the breaks in the variance.",
+            [Remedy("look for breaks in the mean alone", {"priors": {"variance_breaks": 0}})],
         )
     ]

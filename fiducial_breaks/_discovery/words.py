@@ -14,6 +14,7 @@ from fiducial_breaks._discovery.options import AUTO, Beliefs, Known
 from fiducial_breaks._discovery.posterior import Posterior
 from fiducial_breaks._discovery.setting import EXPONENTIAL
 from fiducial_breaks._errors import listing, plural
+from fiducial_breaks._remedies import spell
 from fiducial_breaks._results.display import percent
 
 _MOST_TOLD = 8
@@ -129,11 +130,17 @@ def hints(
     """What the data alone cannot settle."""
     kinds, found = [kind for one in breaks for kind in one.kinds], []
     if own.trend and known.trend == AUTO and not breaks and not observed.trend:
-        found.append("A small step can pass for a trend. If you know that there is no trend, say trend=False.")
+        found.append(
+            f"A small step can pass for a trend. If you know that there is no trend, say {spell(trend=False)}."
+        )
     if own.correlation > 0.4 and known.ar == AUTO and not own.unit_root:
-        found.append("Many steps can pass for serial correlation. If you know that the noise has none, say ar=0.")
+        found.append(
+            f"Many steps can pass for serial correlation. If you know that the noise has none, say {spell(ar=0)}."
+        )
     if known.season == AUTO and any(not isinstance(period, str) and p > 0.5 for _, period, p in posterior.cycles):
-        found.append("Evenly spaced steps can pass for a cycle. If you know that there is none, say season=False.")
+        found.append(
+            f"Evenly spaced steps can pass for a cycle. If you know that there is none, say {spell(season=False)}."
+        )
     if kinds.count("slope") > 1:
         found.append("A smooth curve is drawn as several changes of slope, whose dates then mean little.")
     if kinds.count("variance"):

@@ -13,6 +13,7 @@ from fiducial_breaks._likelihood.sums.algebra import identified
 from fiducial_breaks._likelihood.sums.borrow import borrow
 from fiducial_breaks._likelihood.sums.problem import EQUATION, Problem, Work
 from fiducial_breaks._likelihood.surface import Surface, integers
+from fiducial_breaks._remedies import spell
 
 _ROUNDING = 2e-14  # of a pivot, relative to the whole sample's sum of squares
 
@@ -44,15 +45,17 @@ def _check_windows(surface: Surface, k: int, rows: list[int], checked_from: int)
     row, start = found
     longer = [m for m in np.unique(np.linspace(h + 1, spec.T // (key.count + 1), 200).astype(int)).tolist() if m > h]
     enough = next((m for m in longer if not _deficient(surface, rows, checked_from, starts(key.count, m), m)), None)
-    trim = f", or set trim={enough} (rows) or more" if enough else ""
+    trim = f", or set {spell(trim=enough)} (rows) or more" if enough else ""
     where = f"in {spec.calendar.range_text(start, start + h - 1)}, which can be a regime of {key.name}"
     if row >= K:
         state = (
             "constant, or fitted exactly," if spec.n == 1 else "fitted exactly, so the covariance matrix is singular,"
         )
+        # A stretch at an end is likely a regime, whose date a longer trim would shut out.
         raise InputError(
             f"{regression.responses[row - K]} is {state} {where}. The likelihood has no maximum with a variance of "
-            f"zero. Cut that stretch from the sample, or do not let the variance break{trim}."
+            "zero. Do not let the variance break, or cut that stretch from the sample"
+            f"{trim * (0 < start < spec.T - h)}."
         )
     kept = dict.fromkeys(regression.regressors[c].term for c in sorted(key.coefficients) if c != row)
     parts = [*kept, *["variance"] * key.variance]

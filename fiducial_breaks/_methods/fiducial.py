@@ -13,12 +13,14 @@ import pandas as pd
 from fiducial_breaks._analysis.analysis import Analysis
 from fiducial_breaks._analysis.moments import check_moments
 from fiducial_breaks._checks import check_choice, check_flag, is_integer
+from fiducial_breaks._diagnostics.case import Question
 from fiducial_breaks._diagnostics.table import diagnose as run_diagnostics
 from fiducial_breaks._errors import InputError
 from fiducial_breaks._likelihood.integration import exact
 from fiducial_breaks._methods.parts.base import Method
-from fiducial_breaks._methods.parts.robust import robust_marginal
+from fiducial_breaks._methods.parts.robust import Robust, robust_marginal
 from fiducial_breaks._results.density import Marginal
+from fiducial_breaks._results.display import percent
 from fiducial_breaks._results.distribution import DateDistribution
 from fiducial_breaks._results.sets import DateSets
 from fiducial_breaks._results.tables import parameter_names
@@ -26,6 +28,7 @@ from fiducial_breaks._sampling.options import Sampling
 from fiducial_breaks._spec.spec import Spec
 from fiducial_breaks._version import __version__
 
+_CHEAP = 100_000  # rows times dates, up to which a warning works out the robust sets
 _version = functools.cache(metadata.version)
 
 
@@ -43,9 +46,9 @@ class Treatment:
 
 
 def distribution(
-    analysis: Analysis, engine: str, treatment: Treatment, sampling: Sampling, **groups: bool
+    analysis: Analysis, engine: str, treatment: Treatment, sampling: Sampling, level: float = 0.95, **groups: bool
 ) -> DateDistribution:
-    """`groups` are the sampler's `log_likelihood` and `posterior_predictive`."""
+    """`groups` are the sampler's `log_likelihood` and `posterior_predictive`. A warning's sets are at `level`."""
     check_choice("engine", engine, ("auto", "exact", "sampled"))
     sampling = replace(sampling, step=_step(analysis.spec, sampling.step))
     if engine != "sampled" and exact.integrable(analysis.surface):
@@ -59,7 +62,7 @@ def distribution(
     else:
         found = _sampled(analysis, sampling, groups)
     found.settings.update(vcov=treatment.vcov, fiducial_breaks=__version__)
-    return _examined(analysis, found, treatment) if treatment.vcov != "iid" or treatment.diagnose else found
+    return _examined(analysis, found, treatment, level) if treatment.vcov != "iid" or treatment.diagnose else found
 
 
 def _step(spec: Spec, step: str | None) -> str:
@@ -105,18 +108,25 @@ def _sampled(analysis: Analysis, sampling: Sampling, groups: dict[str, Any]) -> 
     )
 
 
-def _examined(analysis: Analysis, found: DateDistribution, treatment: Treatment) -> DateDistribution:
+def _examined(analysis: Analysis, found: DateDistribution, treatment: Treatment, level: float) -> DateDistribution:
     """The distribution made robust and checked, as asked, from the fit at its most probable dates."""
     surface, marginals, settings, doubts = analysis.surface, found._marginals, found.settings, list(found.warnings)
     vcov, pooled = treatment.vcov, treatment.pooled
     dates = tuple(m.first + int(np.argmax(m.p)) for m in marginals.values())
     if len(dates) > 1 and not (analysis.spec.space.admits(dates) and surface.value(dates) > -np.inf):
         dates = analysis.optimum.dates
+
+    def made_robust(vcov: str) -> dict[str, Robust]:
+        plain = enumerate(found._marginals.items())
+        return {name: robust_marginal(surface, dates, j, own, vcov, pooled) for j, (name, own) in plain}
+
+    def in_words(vcov: str) -> str:
+        sets = replace(found, _marginals={name: own.marginal for name, own in made_robust(vcov).items()})
+        texts = [own._text(3) + f" for {name}" * (len(dates) > 1) for name, own in sets.confidence_sets(level).items()]
+        return f"the {percent(level)} set{'s' * (len(dates) > 1)} {' and '.join(texts)}"
+
     if vcov != "iid":
-        robust = {
-            name: robust_marginal(surface, dates, j, own, vcov, pooled)
-            for j, (name, own) in enumerate(marginals.items())
-        }
+        robust = made_robust(vcov)
         marginals = {name: own.marginal for name, own in robust.items()}
         settings = settings | {
             "pooled": pooled,
@@ -124,10 +134,9 @@ def _examined(analysis: Analysis, found: DateDistribution, treatment: Treatment)
             "weighted": any(own.weighted for own in robust.values()),
         }
     if treatment.diagnose:
-        estimate = surface.estimate(dates)
-        doubts += analysis.doubts(estimate, vcov) + run_diagnostics(
-            surface, estimate, vcov, [m.p for m in marginals.values()]
-        )
+        words = in_words if 0 < analysis.spec.T * len(dates) <= _CHEAP else None
+        question = Question("sets", vcov, pooled, probabilities=[m.p for m in marginals.values()], robust=words)
+        doubts += run_diagnostics(analysis, surface.estimate(dates), question)
     return replace(found, _marginals=marginals, settings=settings, warnings=tuple(doubts))
 
 
@@ -162,7 +171,7 @@ def _sets(
     engine: str = "auto",
     sampling: Sampling = Sampling(),
 ) -> DateSets:
-    return distribution(analysis, engine, treatment, sampling).confidence_sets(level, equal_tailed=equal_tailed)
+    return distribution(analysis, engine, treatment, sampling, level).confidence_sets(level, equal_tailed=equal_tailed)
 
 
 METHOD = Method(_sets, "the model's likelihood; {errors}")

@@ -9,6 +9,7 @@ from fiducial_breaks._analysis.analysis import Analysis
 from fiducial_breaks._analysis.resampling import Replication, root_seed
 from fiducial_breaks._asymptotics.longrun import VCOVS
 from fiducial_breaks._checks import check_choice, check_flag, check_level
+from fiducial_breaks._diagnostics.case import Question
 from fiducial_breaks._diagnostics.table import diagnose
 from fiducial_breaks._errors import InputError, Unavailable, listing
 from fiducial_breaks._methods import (
@@ -69,8 +70,8 @@ def run_method(analysis: Analysis, name: str, level: float, options: dict[str, A
         return found
     if not options.get("diagnose", True):
         return DateSets(analysis.subject, found)
-    doubts = analysis.doubts(analysis.estimate)
-    doubts += diagnose(analysis.surface, analysis.estimate, _allowed(name, found[0].details))
+    question = Question("sets", _allowed(name, found[0].details), switch={"method": "fiducial"})
+    doubts = diagnose(analysis, analysis.estimate, question)
     if not spec.measure.flat:
         doubts.append("Only the method fiducial uses the priors; the other methods' sets rest on the likelihood alone.")
     return DateSets(analysis.subject, found, doubts)

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from fiducial_breaks._analysis.analysis import Analysis
+from fiducial_breaks._analysis.analysis import NO_NOISE, Analysis
 
 CRITERIA = ("bic", "lwz", "kt")
 
@@ -14,7 +14,7 @@ CRITERIA = ("bic", "lwz", "kt")
 def criteria(analysis: Analysis) -> dict[str, float]:
     """Schwarz's criterion, that of Liu, Wu and Zidek (1997), and that of Kurozumi and Tuvaandorj (2011)."""
     spec, estimate = analysis.spec, analysis.estimate
-    T, D, deviance = spec.T, len(spec.space), -2 * estimate.loglik
+    T, D, deviance = spec.T, len(spec.space), _deviance(analysis)
     moments = spec.scaled * spec.n * (spec.n + 1) // 2
     others = moments + (analysis.surface.family.shaped and spec.shape is None)  # present without breaks too
     count = analysis.surface.free + D + moments * (len(spec.variance_regimes) - 1)
@@ -29,12 +29,19 @@ def criteria(analysis: Analysis) -> dict[str, float]:
     }
 
 
+def _deviance(analysis: Analysis) -> float:
+    """Fits without noise are all as good as each other, whatever their rounding errors."""
+    if not (analysis.exact and analysis.spec.variance_key is None and analysis.spec.n == 1):
+        return -2 * analysis.estimate.loglik
+    return analysis.spec.T * math.log(2 * math.pi * math.e * NO_NOISE * analysis.surface.scaling.unit[0] ** 2)
+
+
 def _own_variances(analysis: Analysis) -> float:
     """Kurozumi and Tuvaandorj's deviance: where all coefficients break, each regime has its own variance."""
     spec, estimate = analysis.spec, analysis.estimate
     if not (analysis.surface.gaussian and spec.pure) or spec.h <= len(spec.regression.equation(0)) + spec.n:
-        return -2 * estimate.loglik
+        return _deviance(analysis)
     pieces = np.split(estimate.residuals, estimate.dates)
-    floor = 1e-32 * np.diag(analysis.surface.scaling.unit**2)
+    floor = NO_NOISE * np.diag(analysis.surface.scaling.unit**2)
     logs = sum(len(u) * np.linalg.slogdet(u.T @ u / len(u) + floor)[1] for u in pieces)
     return float(logs + spec.T * spec.n * (1 + math.log(2 * math.pi)))

@@ -9,6 +9,8 @@ import pandas as pd
 
 from fiducial_breaks._analysis.analysis import Analysis
 from fiducial_breaks._checks import Seed, generator
+from fiducial_breaks._diagnostics import dispersion
+from fiducial_breaks._diagnostics.case import Case, Question
 from fiducial_breaks._effort import showing
 from fiducial_breaks._errors import listing, warn
 from fiducial_breaks._likelihood.simulate import Simulator
@@ -157,6 +159,7 @@ class BreakModel:
         analysis = self._analysis if dates is None else self._analysis.at(read_dates(self._spec, dates))
         optimum, estimate = analysis.optimum, analysis.estimate
         doubts = analysis.doubts(estimate) + analysis.surface.family.boundary(estimate.fitted)
+        doubts += filter(None, [dispersion.check(Case(analysis, estimate, Question("sets")))])
         return BreakFit(self._spec, analysis.subject, optimum, estimate, tuple(doubts))
 
     def sample(
@@ -206,7 +209,7 @@ class BreakModel:
         )
         groups = {"log_likelihood": log_likelihood, "posterior_predictive": posterior_predictive}
         with showing(progress):
-            found = fiducial.distribution(self._analysis, "sampled", treatment, sampling, **groups)
+            found = fiducial.distribution(self._analysis, "sampled", treatment, sampling, 0.95, **groups)
         warn(*found.warnings)
         return found
 

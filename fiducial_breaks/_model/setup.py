@@ -138,10 +138,11 @@ def checked_analysis(spec: Spec) -> Analysis:
                 f"The series {name} is constant, at {y[0]:g}, so there is no change to date. Check the column."
             )
     FAMILIES[spec.family].check(spec)
-    surface = Surface.of(spec)
+    weak = FAMILIES[spec.family].priors(spec)
+    surface = Surface.of(spec := replace(spec, priors=weak[0]) if weak else spec)
     check_regimes(surface)
     barred, notices = unidentified_dates(surface)
     surface = Surface.of(replace(spec, barred=barred)) if barred else surface
     if spec.measure.log_weights:
         surface.with_measure().allowed(spec.space.at([0.5] * len(spec.space)))
-    return Analysis(surface, (*regression.notices, *notices))
+    return Analysis(surface, (*regression.notices, *notices, *(weak or ())[1:]))

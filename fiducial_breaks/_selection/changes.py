@@ -12,9 +12,11 @@ from scipy.special import chdtrc, chdtri
 
 from fiducial_breaks._analysis.analysis import Analysis
 from fiducial_breaks._analysis.resampling import Replication
-from fiducial_breaks._checks import Seed
+from fiducial_breaks._checks import Seed, check_flag
+from fiducial_breaks._diagnostics.case import Question
+from fiducial_breaks._diagnostics.table import diagnose as run_diagnostics
 from fiducial_breaks._effort import showing
-from fiducial_breaks._errors import InputError, listing
+from fiducial_breaks._errors import InputError, listing, warn
 from fiducial_breaks._likelihood.surface import Surface
 from fiducial_breaks._model import BreakModel
 from fiducial_breaks._results.display import percent
@@ -31,6 +33,7 @@ def change_tests(
     model: BreakModel,
     *,
     level: float = 0.95,
+    diagnose: bool = True,
     replications: int | None = None,
     errors: Literal["parametric", "resample", "wild"] | None = None,
     random_seed: Seed = None,
@@ -41,10 +44,12 @@ def change_tests(
 
     Each row holds one term, the lags, all coefficients or the variance equal across one date, and compares the
     likelihoods. The dates are taken as known, which is sound where something else clearly changes at the date.
-    P-values are chi-square, or with `replications` from a bootstrap of the restricted model.
+    P-values are chi-square, or with `replications` from a bootstrap of the restricted model. `diagnose`
+    checks the model against the data.
     """
     if not isinstance(model, BreakModel) or not model.date_names:
         raise InputError("change_tests needs a BreakModel with at least one break.")
+    check_flag("diagnose", diagnose)
     analysis, spec = model._analysis, model._spec
     options = Options(level, "iid", False, errors, Replication(replications, random_seed, n_jobs))
     options.check(spec, spec.keys)
@@ -64,7 +69,9 @@ def change_tests(
     verdict_text = f"At {percent(1 - level)}, the change is significant {'; '.join(sentences)}."
     note = "The dates are taken as known. Where only the tested parameters change, the p-value is too small."
     untested = [f"The model's restrictions leave nothing to test in {listing(settled, 40)}."] * bool(settled)
-    return BreakTests(analysis.subject, table, verdict_text, [note, *untested], [])
+    doubts = run_diagnostics(analysis, analysis.estimate, Question("changes", options.allowed)) if diagnose else []
+    warn(*doubts)
+    return BreakTests(analysis.subject, table, verdict_text, [note, *untested], doubts)
 
 
 def _test(full: Analysis, null: Analysis, key: Key, df: int, options: Options) -> Verdict:

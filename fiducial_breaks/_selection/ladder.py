@@ -9,7 +9,7 @@ from dataclasses import replace
 from fiducial_breaks._analysis.analysis import Analysis
 from fiducial_breaks._checks import check_count
 from fiducial_breaks._errors import InputError, plural
-from fiducial_breaks._likelihood.searches.optimum import Optimum
+from fiducial_breaks._likelihood.searches.optimum import Optimum, search_seconds
 from fiducial_breaks._likelihood.searches.partitions import BestPartitions
 from fiducial_breaks._likelihood.searches.segments import best_fit_segments
 from fiducial_breaks._model.setup import checked_analysis
@@ -71,6 +71,16 @@ class Ladder:
 
     def __getitem__(self, counts: Counts) -> Analysis:
         return self._checked(counts)
+
+    def seconds(self, counts: Counts) -> float:
+        """Roughly what `fitted` has still to spend."""
+        analysis = self[counts]
+        done = analysis.known or "optimum" in vars(analysis) or vars(self).get("partitions")
+        return 0.0 if done else search_seconds(analysis.surface)
+
+    def examined(self) -> str:
+        first, last = self.base.calendar.text(self.base.h - 1), self.base.calendar.text(self.base.T - self.base.h - 1)
+        return f"The dates from {first} to {last} were examined."
 
     def fitted(self, counts: Counts) -> Analysis:
         """The model, for a caller that wants its best dates."""

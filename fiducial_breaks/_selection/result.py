@@ -2,23 +2,28 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from fiducial_breaks._errors import plural
+from fiducial_breaks._errors import Diagnosis, listing, plural
 from fiducial_breaks._model import BreakModel
 from fiducial_breaks._model.criteria import CRITERIA
+from fiducial_breaks._remedies import spell
 from fiducial_breaks._results.display import Block, Result, warning_blocks
 from fiducial_breaks._results.tables import CONVENTION
+from fiducial_breaks._selection.ladder import Counts
+from fiducial_breaks._selection.rivals import Rivals, best
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
 class Selection(Result):
-    """The chosen model, and the evidence for it. The other methods run when their choices are first asked for.
+    """The chosen model, and the evidence for it.
+
+    The summary and the verdict take in the other methods only where those are quick. `choices` runs them all.
 
     Attributes
     ----------
@@ -37,31 +42,35 @@ class Selection(Result):
         model: BreakModel,
         method: str,
         n_breaks: dict[str, int],
-        sequential: Callable[[], tuple[tuple[int, ...], pd.DataFrame]],
-        criteria: Callable[[], pd.DataFrame],
-        test_note: str,
+        rivals: Rivals,
         notes: Sequence[str],
         warnings: Sequence[str],
     ) -> None:
         self.model, self.method, self.n_breaks, self.warnings = model, method, n_breaks, tuple(warnings)
         self._subject = model._analysis.subject
-        self._sequential, self._criteria, self._test_note, self._notes = sequential, criteria, test_note, notes
+        self._rivals, self._notes = rivals, notes
 
     @property
     def criteria(self) -> pd.DataFrame:
         """The log-likelihood and each criterion, with a row for each number of breaks that was tried."""
-        return self._criteria().reset_index(allow_duplicates=True)
+        return self._rivals.criteria.reset_index(allow_duplicates=True)
 
     @property
     def steps(self) -> pd.DataFrame:
         """What the method did: the sequential tests in order, or the table of criteria."""
-        return self._sequential()[1].copy() if self.method == "sequential" else self.criteria
+        return self._rivals.sequential[1].copy() if self.method == "sequential" else self.criteria
 
     @property
     def choices(self) -> dict[str, dict[str, int]]:
         """By method, the number of breaks in each key that it would choose."""
-        counts = {"sequential": self._sequential()[0]} | {name: self._criteria()[name].idxmin() for name in CRITERIA}
-        found = {name: dict(zip(self.n_breaks, map(int, own), strict=True)) for name, own in counts.items()}
+        return self._choices(self._rivals.sequential, self._rivals.criteria)
+
+    def _choices(
+        self, tests: tuple[Counts, pd.DataFrame] | None, table: pd.DataFrame | None
+    ) -> dict[str, dict[str, int]]:
+        counts = {"sequential": tests[0]} if tests else {}
+        counts |= {} if table is None else {name: best(table, name) for name in CRITERIA}
+        found = {name: dict(zip(self.n_breaks, own, strict=True)) for name, own in counts.items()}
         return found | {self.method: self.n_breaks}
 
     @property
@@ -73,13 +82,20 @@ class Selection(Result):
             for k, key in enumerate(spec.keys)
         }
         found = [f"{_count(n)} in {key}" + (f" ({at[key]})" if n else "") for key, n in self.n_breaks.items()]
-        others = []
-        for name, own in self.choices.items():
+        others, choices = [], self._choices(self._rivals.quick_sequential(), self._rivals.quick_criteria())
+        for name, own in choices.items():
             if differing := [f"{_count(n)} in {key}" for key, n in own.items() if n != self.n_breaks[key]]:
                 others.append(f"{_TITLES[name]} {' and '.join(differing)}")
-        rest = f"The methods disagree: {'; '.join(others)}." if others else "The other three methods agree."
         lead = _TITLES[self.method]
-        return f"{lead[0].upper()}{lead[1:]} {' and '.join(found)}. {rest}"
+        sentences = [f"{lead[0].upper()}{lead[1:]} {' and '.join(found)}."]
+        sentences += [self._rivals.ladder.examined()] * (not all(self.n_breaks.values()))
+        if causes := [own.cause for own in self.warnings if isinstance(own, Diagnosis)]:
+            sentences.append(f"But see the warning ({listing(causes)}) before relying on this.")
+        if others:
+            sentences.append(f"The methods disagree: {'; '.join(others)}.")
+        elif len(choices) == len(_TITLES) and not causes:
+            sentences.append("The other three methods agree.")
+        return " ".join(sentences)
 
     def to_frame(self) -> pd.DataFrame:
         """The table of steps."""
@@ -87,28 +103,35 @@ class Selection(Result):
 
     def _blocks(self) -> list[Block]:
         lead = [self._subject.description, f"{self.verdict} {CONVENTION * any(self.n_breaks.values())}"]
-        tests = ["Sequential tests:", self._subject.written(self._sequential()[1], "date"), self._test_note]
-        criteria = ["Criteria by number of breaks; lower is better:", self.criteria]
+        steps, table = self._rivals.quick_sequential(), self._rivals.quick_criteria()
+        tests: list[Block] = [_SKIPPED.format("sequential tests", spell(method="sequential"))]
+        criteria: list[Block] = [_SKIPPED.format("criteria", spell(method="bic"))]
+        if steps is not None:
+            tests = ["Sequential tests:", self._subject.written(steps[1], "date"), self._rivals.note]
+        if table is not None:
+            criteria = ["Criteria by number of breaks; lower is better:", self.criteria]
         return [*lead, *tests, *criteria, *self._notes, *warning_blocks(self.warnings)]
 
     def _record(self) -> dict[str, Any]:
         record = {
-            name: getattr(self, name) for name in ("method", "n_breaks", "verdict", "choices", "criteria", "warnings")
+            name: getattr(self, name) for name in ("method", "n_breaks", "choices", "verdict", "criteria", "warnings")
         }
         rest = {
             "dates": self.model._fit(None).dates,
-            "tests": self._sequential()[1],
-            "notes": [self._test_note, *self._notes],
+            "tests": self._rivals.sequential[1],
+            "notes": [self._rivals.note, *self._notes],
         }
         return {"model": self._subject.description} | record | rest
 
     def plot(self, ax: Axes | None = None) -> Axes:
-        """Draw the chosen fit on `ax`, and beneath it the criteria. Returns the series' axes."""
+        """Draw the chosen fit on `ax`, and beneath it the criteria if they are quick. Returns the series' axes."""
         from fiducial_breaks._results.plots import plot_selection
 
-        return plot_selection(self.model._fit(None), self._criteria()[list(CRITERIA)], ax)
+        fit, table = self.model._fit(None), self._rivals.quick_criteria()
+        return fit.plot(ax) if table is None else plot_selection(fit, table[list(CRITERIA)], ax)
 
 
+_SKIPPED = "The {} were not run, as they would take long. To see them, use {}."
 _TITLES = {"sequential": "the sequential tests find", "bic": "BIC finds", "lwz": "LWZ finds", "kt": "KT finds"}
 
 

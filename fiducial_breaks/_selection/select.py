@@ -2,30 +2,27 @@
 
 from __future__ import annotations
 
-import functools
-import itertools
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
-import pandas as pd
 
 from fiducial_breaks._analysis.resampling import Replication, root_seed
-from fiducial_breaks._checks import Seed, check_choice
+from fiducial_breaks._checks import Seed, check_choice, check_flag
+from fiducial_breaks._diagnostics.case import Question
+from fiducial_breaks._diagnostics.table import diagnose as run_diagnostics
 from fiducial_breaks._effort import showing
 from fiducial_breaks._errors import warn
 from fiducial_breaks._model import BreakModel
-from fiducial_breaks._model.criteria import CRITERIA, criteria
+from fiducial_breaks._model.criteria import CRITERIA
 from fiducial_breaks._model.lags import lag_candidates
 from fiducial_breaks._model.setup import Recipe
-from fiducial_breaks._selection.ladder import Counts, Ladder
+from fiducial_breaks._selection.ladder import Ladder
 from fiducial_breaks._selection.result import Selection
-from fiducial_breaks._selection.sequential import sequential_tests
+from fiducial_breaks._selection.rivals import Rivals, all_criteria, best, table
 from fiducial_breaks._spec.keys import KeyName
-from fiducial_breaks._stability import reference
 from fiducial_breaks._stability.statistics import Options
-
-_PATIENCE = 2  # without a fast search, stop adding breaks after this many totals that no criterion prefers
 
 
 def select_breaks(
@@ -39,6 +36,7 @@ def select_breaks(
     vcov: Literal["iid", "hetero", "hac"] = "iid",
     pooled: bool = False,
     textbook: bool = False,
+    diagnose: bool = True,
     replications: int | None = None,
     errors: Literal["parametric", "resample", "wild"] | None = None,
     random_seed: Seed = None,
@@ -65,8 +63,11 @@ def select_breaks(
         The most breaks in each key. It is lowered, with a notice, if the trimming has no room for them.
     level, vcov, pooled, textbook, replications, errors
         For the sequential tests, as in `stability_tests`.
+    diagnose
+        Check the chosen model against the data, and warn of what speaks against the choice.
     """
     check_choice("method", method, ("sequential", *CRITERIA))
+    check_flag("diagnose", diagnose)
     if isinstance(random_seed, np.random.Generator):  # the tests may run later, when the result is shown
         random_seed = root_seed(random_seed)
     options = Options(level, vcov, pooled, errors, Replication(replications, random_seed, n_jobs), textbook)
@@ -78,7 +79,8 @@ def select_breaks(
             )
             criterion = "bic" if method == "sequential" else method
             tables = {
-                ar: _table(own, [own.none]) if method == "sequential" else _criteria(own) for ar, own in ladders.items()
+                ar: table(own, [own.none]) if method == "sequential" else all_criteria(own)
+                for ar, own in ladders.items()
             }
             ar = min(tables, key=lambda ar: tables[ar][criterion].min())
             notes.append(f"{criterion.upper()} chose ar={ar} among {tried}.")
@@ -87,62 +89,20 @@ def select_breaks(
             ar = recipe.ar
         ladder = Ladder(recipe.spec(recipe.regression(ar=ar), 0), on, max_breaks)
         options.check(ladder.base, ladder.keys)
-        sequential = _Once(sequential_tests, ladder, options)
-        table = _Once(pd.DataFrame, by_lags[ar]) if by_lags else _Once(_criteria, ladder)
-        counts = sequential()[0] if method == "sequential" else _best(table(), method)
+        rivals = Rivals(ladder, options, by_lags[ar] if by_lags else None)
+        counts = rivals.sequential[0] if method == "sequential" else best(rivals.criteria, method)
         if by_lags:
             counts = tuple(map(min, counts, ladder.most))
         chosen = ladder.fitted(counts)
-    doubts = [*chosen.notices, *ladder.notices]
-    for key, count, most in zip(ladder.keys, counts, ladder.most, strict=True):
-        if count == most > 1:
-            notes.append(f"The {count} breaks in {key.name} are as many as were allowed, so there may be more.")
+        chosen = replace(chosen, known=chosen.optimum, tested=options.allowed if method == "sequential" else None)
+        doubts = [*chosen.notices, *ladder.notices]
+        found = {key.name: count for key, count in zip(ladder.keys, counts, strict=True)}
+        capped = [name for (name, count), most in zip(found.items(), ladder.most, strict=True) if count == most]
+        if diagnose:  # a criterion trusts the likelihood, whatever vcov is
+            allowed, switch = (options.allowed, {}) if method == "sequential" else ("iid", {"method": "sequential"})
+            question = Question("selection", allowed, pooled, ladder.keys, switch | options.switch(ladder.base), capped)
+            doubts += run_diagnostics(chosen, chosen.estimate, question)
+    for name in (name for name in capped if found[name] > 1):
+        notes.append(f"The {found[name]} breaks in {name} are as many as were allowed, so there may be more.")
     warn(*doubts)
-    test_note = reference.reference_note(ladder.base, ladder.keys, ladder.form(vcov), options)
-    names = [key.name for key in ladder.keys]
-    return Selection(
-        BreakModel._of(chosen),
-        method,
-        dict(zip(names, counts, strict=True)),
-        sequential,
-        table,
-        test_note,
-        notes,
-        doubts,
-    )
-
-
-class _Once:
-    """A call that is made when its result is first wanted. Unlike a cached function, it pickles."""
-
-    def __init__(self, function: Callable[..., Any], *arguments: Any) -> None:
-        self._call = functools.partial(function, *arguments)
-
-    @functools.cached_property
-    def _result(self) -> Any:
-        return self._call()
-
-    def __call__(self) -> Any:
-        return self._result
-
-
-def _table(ladder: Ladder, rungs: Sequence[Counts]) -> pd.DataFrame:
-    index = pd.MultiIndex.from_tuples(rungs, names=[key.name for key in ladder.keys])
-    return pd.DataFrame([criteria(ladder.fitted(counts)) for counts in rungs], index=index)
-
-
-def _best(table: pd.DataFrame, criterion: str) -> Counts:
-    return tuple(map(int, table[criterion].idxmin()))
-
-
-def _criteria(ladder: Ladder) -> pd.DataFrame:
-    """Every criterion, by the number of breaks in each key."""
-    rungs = sorted(itertools.product(*(range(most + 1) for most in ladder.most)), key=sum)
-    if ladder.partitions is not None:
-        return _table(ladder, rungs)
-    table = _table(ladder, rungs[:1])
-    for total, layer in itertools.groupby(rungs[1:], key=sum):
-        if total > max(sum(_best(table, criterion)) for criterion in CRITERIA) + _PATIENCE:
-            break
-        table = _table(ladder, [*table.index, *layer])
-    return table
+    return Selection(BreakModel._of(chosen), method, found, rivals, notes, doubts)

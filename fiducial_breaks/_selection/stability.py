@@ -6,7 +6,9 @@ from collections.abc import Sequence
 from typing import Any, Literal
 
 from fiducial_breaks._analysis.resampling import Replication
-from fiducial_breaks._checks import Seed
+from fiducial_breaks._checks import Seed, check_flag
+from fiducial_breaks._diagnostics.case import Question
+from fiducial_breaks._diagnostics.table import diagnose as run_diagnostics
 from fiducial_breaks._effort import showing
 from fiducial_breaks._errors import InputError, warn
 from fiducial_breaks._model.setup import Recipe
@@ -16,7 +18,6 @@ from fiducial_breaks._selection.battery import Battery
 from fiducial_breaks._selection.ladder import Ladder
 from fiducial_breaks._spec.keys import KeyName
 from fiducial_breaks._stability import statistics as stats
-from fiducial_breaks._stability.reference import Verdict
 from fiducial_breaks._stability.statistics import Options
 
 
@@ -30,6 +31,7 @@ def stability_tests(
     vcov: Literal["iid", "hetero", "hac"] = "iid",
     pooled: bool = False,
     textbook: bool = False,
+    diagnose: bool = True,
     replications: int | None = None,
     errors: Literal["parametric", "resample", "wild"] | None = None,
     random_seed: Seed = None,
@@ -60,6 +62,8 @@ def stability_tests(
     textbook
         Take the textbook statistics and their limit laws, to match other packages. With a robust `vcov` or several
         regressors these reject far too often, so by default such p-values are simulated, from a fixed seed.
+    diagnose
+        Check the model that the tests lead to against the data, and warn of what speaks against them.
     replications, errors
         Bootstrap the textbook statistics with this many samples. `errors` defaults to ``"parametric"`` under
         ``vcov="iid"`` and otherwise to ``"wild"``, or for the variance to ``"resample"``. Under ``"hac"`` they keep
@@ -69,6 +73,7 @@ def stability_tests(
         raise InputError(
             "on must be one break key, or a tuple of names that break together. Test several keys one by one."
         )
+    check_flag("diagnose", diagnose)
     options = Options(level, vcov, pooled, errors, Replication(replications, random_seed, n_jobs), textbook)
     with showing(progress):
         base = Recipe.without_breaks(formula, data, model).analysis(0)
@@ -78,10 +83,13 @@ def stability_tests(
         most = 1 if max_breaks is None and slow and ladder.partitions is None else ladder.most[0]
         doubts = [*base.notices, *ladder.notices * (max_breaks is not None)]
         table, notes, curve = Battery(ladder, most, options).run()
-    lead = "UDmax" if most > 1 else curve[0]
-    rejected = Verdict(*table.loc[lead, list(Verdict._fields)]).rejects(level)
-    verdict = (
-        f"Stability of {ladder.keys[0].name} is {'' if rejected else 'not '}rejected at {percent(1 - level)} by {lead}."
-    )
+        lead, rejects = "UDmax" if most > 1 else curve[0], table["p_value"] <= 1 - level + 1e-12
+        if diagnose:
+            further = rejects[["|" in name for name in table.index]]
+            found = ladder.fitted((int(rejects[lead] * (1 + further.cumprod().sum())),))
+            question = Question("stability", options.allowed, pooled, ladder.keys, options.switch(base.spec))
+            doubts += run_diagnostics(found, found.estimate, question)
+    outcome = f"{'' if rejects[lead] else 'not '}rejected at {percent(1 - level)} by {lead}"
+    verdict = f"Stability of {ladder.keys[0].name} is {outcome}." + f" {ladder.examined()}" * (not rejects[lead])
     warn(*doubts)
     return BreakTests(base.subject, table, verdict, notes, doubts, curve)

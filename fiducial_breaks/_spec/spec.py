@@ -13,6 +13,7 @@ import numpy as np
 
 from fiducial_breaks._checks import is_integer, is_number
 from fiducial_breaks._errors import InputError, plural, unknown
+from fiducial_breaks._remedies import spell
 from fiducial_breaks._spec import priors as prior_arrays
 from fiducial_breaks._spec.dates import DateSpace
 from fiducial_breaks._spec.keys import Key
@@ -245,7 +246,7 @@ def check_sizes(spec: Spec) -> None:
             raise InputError(
                 f"The regimes of {key.name} are too short for their parameters: they need at least "
                 f"{plural(needed, 'row')}, but the trimming allows {h} of the {T}. "
-                + (f"Set trim={needed} (rows) or more, or use" if fits else "Give more data, or use")
+                + (f"Set {spell(trim=needed)} (rows) or more, or use" if fits else "Give more data, or use")
                 + " fewer regressors, lags or breaks."
             )
         if (key.count + 1) * h > T:
@@ -253,7 +254,7 @@ def check_sizes(spec: Spec) -> None:
             raise InputError(
                 f"{plural(key.count, 'break')} in {key.name} need {key.count + 1} regimes of at least {h} rows, but "
                 f"with {T} rows at most {plural(max(T // h - 1, 0), 'break')} fit. Ask for fewer"
-                + (f", or set trim={room} (rows) or less." if room >= needed else ".")
+                + (f", or set {spell(trim=room)} (rows) or less." if room >= needed else ".")
             )
     if (needed := widest + spec.scaled * (spec.n + 1)) > T:
         raise InputError(

@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -34,6 +35,16 @@ class Options:
     @property
     def bootstrapped(self) -> bool:
         return self.repeat.replications is not None
+
+    @property
+    def allowed(self) -> str:
+        """The `vcov` that the p-values amount to."""
+        return "hetero" if self.vcov == "iid" and self.errors in ("wild", "resample") else self.vcov
+
+    def switch(self, spec: Spec) -> dict[str, Any]:
+        """What must be undone for a robust test of a family other than the normal."""
+        found: dict[str, Any] = {"textbook": False} if self.textbook else {}
+        return {} if spec.family == "normal" else found | ({"replications": None} if self.bootstrapped else {})
 
     def check(self, spec: Spec, keys: Sequence[Key]) -> None:
         check_level(self.level)

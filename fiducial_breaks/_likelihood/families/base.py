@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from fiducial_breaks._jit import callback
+from fiducial_breaks._spec.priors import Priors
 from fiducial_breaks._spec.spec import Spec
 
 # Columns of a density's output: the log density, then its derivatives in the linear predictor (M), the log of the
@@ -52,8 +53,8 @@ class Family:
         Terms of the log density that `density` leaves out because they depend on y alone.
     check
         ``check(spec)`` raises an InputError for data that the family cannot take.
-    doubts
-        ``doubts(spec, fitted)`` lists warnings about the dates' sets.
+    priors
+        ``priors(spec)`` gives weak priors, and a notice, for data on which the flat measure is improper; or None.
     boundary
         ``boundary(fitted)`` lists warnings about estimates that are not finite.
     """
@@ -74,7 +75,7 @@ class Family:
     offset: Callable[[Mapping[str, np.ndarray]], np.ndarray | None] = lambda _: None
     constant: Callable[[np.ndarray], np.ndarray] = np.zeros_like
     check: Callable[[Spec], Any] = _nothing
-    doubts: Callable[[Spec, np.ndarray], list[str]] = _nothing
+    priors: Callable[[Spec], tuple[Priors, str] | None] = lambda _: None
     boundary: Callable[[np.ndarray], list[str]] = _nothing
 
     def compiled(self) -> Any:

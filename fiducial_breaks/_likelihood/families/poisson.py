@@ -3,18 +3,21 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 import numpy as np
 from scipy.linalg import null_space
-from scipy.special import chdtrc, gammaln
+from scipy.special import gammaln
 
 from fiducial_breaks._errors import InputError, listing
 from fiducial_breaks._likelihood.families.base import LOG, MM, Family, M
+from fiducial_breaks._remedies import spell
+from fiducial_breaks._spec.priors import Priors
 from fiducial_breaks._spec.spec import Spec
 from fiducial_breaks._spec.time.labels import runs
 
 _IMPROPER = "The log rate is unbounded below there, so the flat measure is improper."
-_PRIORS = "or give proper priors, as in priors=fb.Priors(coefficients=(0, 5))."
+_PRIOR_SD = 3.0  # of a log rate
 
 
 def _density(y: np.ndarray, mean: np.ndarray, _: float, __: float, derivatives: bool, out: np.ndarray) -> None:
@@ -27,13 +30,16 @@ def _density(y: np.ndarray, mean: np.ndarray, _: float, __: float, derivatives: 
 
 
 def _check(spec: Spec) -> None:
-    regression, calendar, h = spec.regression, spec.calendar, spec.h
+    regression, calendar = spec.regression, spec.calendar
     y, exposure = regression.y[:, 0], regression.extras.get("exposure", np.ones(1))
     if (exposure <= 0).any():
+        remedy = "Give the exposure itself, not its log, and check those rows."
+        if not (exposure < 0).any() and not y[exposure == 0].any():
+            remedy = (
+                f"Those rows have no events either, and so say nothing: remove them, and give {spell(dropna=True)}."
+            )
         where = calendar.rows_text(np.flatnonzero(exposure <= 0))
-        raise InputError(
-            f"The exposure must be positive, but is not at {where}. Give the exposure itself, not its log."
-        )
+        raise InputError(f"The exposure must be positive, but is not at {where}. {remedy}")
     for kind, bad in (("negative", y < 0), ("not whole numbers", y % 1 != 0)):
         if bad.any():
             raise InputError(
@@ -41,28 +47,61 @@ def _check(spec: Spec) -> None:
                 f"{calendar.rows_text(np.flatnonzero(bad))}. For a rate, give the counts and exposure=; for other "
                 'data use family="normal".'
             )
-    flat = sorted(
-        {p.regressor for p, known in zip(spec.coefficients, spec.measure.precision, strict=True) if not known}
-    )
-    if y.all() or not flat:
-        return
-    X = regression.X / np.abs(regression.X).max(axis=0).clip(1e-300)
-    if loose := _unbounded(X[:, flat], y):
+    flat, X = _flat(spec)
+    if flat and (loose := _unbounded(X[:, flat], y)):
         names = listing(regression.name(flat[c]) for c in loose)
         cause = f"{names} is not" if len(loose) == 1 else f"a combination of {names} is not"
-        raise InputError(f"The counts are zero wherever {cause}. {_IMPROPER} Drop a regressor, {_PRIORS}")
+        raise InputError(
+            f"The counts are zero wherever {cause}. {_IMPROPER} Drop a regressor, or give BreakModel proper priors, as "
+            "in priors=fb.Priors(coefficients=(0, 5))."
+        )
+    if spec.priors.coefficients is not None and (where := _empty_regime(spec)):
+        raise InputError(f"{where} {_IMPROPER} Give priors for all coefficients, or for none.")
+
+
+def _flat(spec: Spec) -> tuple[list[int], np.ndarray]:
+    """The regressors without a prior, if any count is zero; and all regressors, scaled."""
+    known, X = spec.measure.precision, spec.regression.X
+    if spec.regression.y.all():
+        return [], X
+    flat = sorted({p.regressor for p, own in zip(spec.coefficients, known, strict=True) if not own})
+    return flat, X / np.abs(X).max(axis=0).clip(1e-300)
+
+
+def _empty_regime(spec: Spec) -> str:
+    """In words, a place where a regime's counts do not bound its coefficients."""
+    (flat, X), y, h, calendar = _flat(spec), spec.regression.y[:, 0], spec.h, spec.calendar
     for key in spec.keys:
         own = [c for c in flat if c in key.regressors]
         jumps = X[:, [c for c in own if c in key.coefficients]]
         if own and (start := _improper_regime(jumps, y, spec.space.shortest_regimes(key.count), h)) is not None:
             a, b = next(((a, b) for a, b in runs(np.flatnonzero(y == 0)) if a <= start <= b - h + 1), (start, start))
-            if b > a or h == 1:
-                cause, longer = f"all zero in {calendar.range_text(a, b)}", f"Set trim={b - a + 2} (rows) or more"
-            else:
-                cause, longer = f"zero in too many rows of {calendar.range_text(start, start + h - 1)}", "Raise trim"
-            raise InputError(
-                f"The counts are {cause}, where a regime of {key.name} can lie. {_IMPROPER} {longer}, {_PRIORS}"
-            )
+            cause = f"all zero in {calendar.range_text(a, b)}"
+            if b == a and h > 1:
+                cause = f"zero in too many rows of {calendar.range_text(start, start + h - 1)}"
+            return f"The counts are {cause}, where a regime of {key.name} can lie."
+    return ""
+
+
+def _priors(spec: Spec) -> tuple[Priors, str] | None:
+    """Centred on a constant rate. One standard deviation of a regressor may move it as far as a break may."""
+    if spec.priors.coefficients is not None or not (where := _empty_regime(spec)):
+        return None
+    regression, X = spec.regression, spec.regression.X
+    level = math.log(regression.y.sum() / np.sum(regression.extras.get("exposure", np.ones(spec.T))))
+    slopes = [0.0 if own.constant else _PRIOR_SD / x.std() for own, x in zip(regression.regressors, X.T, strict=True)]
+    reach = math.hypot(_PRIOR_SD, *(slopes * X.mean(axis=0)))
+    if not any(own.constant for own in regression.regressors):
+        slopes = [sd + abs(level) / np.abs(x).max() for sd, x in zip(slopes, X.T, strict=True)]
+    found = {
+        own.name: (0.0, float(f"{sd:.4g}")) if sd else (float(f"{level / x[0]:.4g}"), float(f"{reach / abs(x[0]):.4g}"))
+        for own, x, sd in zip(regression.regressors, X.T, slopes, strict=True)
+    }
+    notice = (
+        f"{where} A log rate has no lower bound there, so the coefficients get weak priors: a standard deviation of "
+        f"{_PRIOR_SD:g} around the overall log rate."
+    )
+    return replace(spec.priors, coefficients=found), notice
 
 
 def _improper_regime(X: np.ndarray, y: np.ndarray, starts: np.ndarray, h: int) -> int | None:
@@ -92,21 +131,9 @@ def _unbounded(X: np.ndarray, y: np.ndarray) -> list[int]:
     return np.flatnonzero(np.abs(free @ found.x) > 1e-9 * np.abs(found.x).max()).tolist() if found.success else []
 
 
-def _doubts(spec: Spec, fitted: np.ndarray) -> list[str]:
-    """Pearson's test, with a floor on the effect so that a long series does not warn about a trifle."""
-    df = spec.T - len(spec.coefficients) - len(spec.space)
-    pearson = float(np.sum((spec.regression.y - fitted) ** 2 / np.maximum(fitted, 1e-12)))
-    if df < 1 or pearson < 1.25 * df or chdtrc(df, pearson) > 0.01:
-        return []
-    return [
-        f"The counts are overdispersed: their variance is {pearson / df:.1f} times the Poisson variance, so the sets "
-        'may be too short. Use fiducial(vcov="hetero"), or look for a regressor or a break that the model leaves out.'
-    ]
-
-
 def _boundary(fitted: np.ndarray) -> list[str]:
     zero = bool(fitted.min() < 1e-8)
-    return ["A rate is fitted as zero, so its log has no finite estimate. Use sample(), with the priors."] * zero
+    return ["A rate is fitted as zero, so its log has no finite estimate. fiducial().params has finite ones."] * zero
 
 
 FAMILY = Family(
@@ -124,6 +151,6 @@ FAMILY = Family(
     offset=lambda columns: np.log(columns["exposure"]) if columns else None,
     constant=lambda y: -gammaln(y + 1),
     check=_check,
-    doubts=_doubts,
+    priors=_priors,
     boundary=_boundary,
 )

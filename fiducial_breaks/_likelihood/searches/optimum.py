@@ -37,10 +37,24 @@ def optimise(surface: Surface) -> Optimum:
     if (segments := best_fit_segments(surface)) is not None:
         dates = BestPartitions(segments, surface.problem.log_weights, space.h).dates(len(space))
         return Optimum(dates, "dynamic programming", True)
-    allowed = (_GAUSSIAN_SECONDS if surface.gaussian else _OTHER_SECONDS).get(len(space), _MANY_DATES_SECONDS)
-    if space.size() < allowed / surface.seconds:
+    if _enumerable(surface):
         return Optimum(enumerate_dates(surface), "enumeration", surface.family.concave)
     return Optimum(Search(surface).peaks()[0][0], "local search from many starts", False)
+
+
+def _enumerable(surface: Surface) -> bool:
+    allowed = (_GAUSSIAN_SECONDS if surface.gaussian else _OTHER_SECONDS).get(
+        len(surface.spec.space), _MANY_DATES_SECONDS
+    )
+    return surface.spec.space.size() < allowed / surface.seconds
+
+
+def search_seconds(surface: Surface) -> float:
+    """Roughly what `optimise` takes."""
+    space, D = surface.spec.space, len(surface.spec.space)
+    if D and (segments := best_fit_segments(surface)) is not None:
+        return (D > 1) * space.T**2 / 2 * (segments.seconds + D * 2e-10)
+    return surface.seconds * (space.size() if _enumerable(surface) else 20 * D * D * space.T)
 
 
 def pinned_profile(surface: Surface, j: int, values: Sequence[int]) -> np.ndarray:

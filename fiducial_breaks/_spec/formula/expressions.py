@@ -15,6 +15,7 @@ from formulaic.transforms import TRANSFORMS
 from formulaic.utils.stateful_transforms import stateful_eval
 
 from fiducial_breaks._errors import InputError
+from fiducial_breaks._remedies import spell
 from fiducial_breaks._spec.formula import syntax
 from fiducial_breaks._spec.formula.columns import Columns
 from fiducial_breaks._spec.formula.transforms import DIFFERENCES, Difference, logarithms
@@ -96,7 +97,10 @@ class Evaluator:
         except InputError:
             raise
         except Exception as error:  # the user's code may raise anything
-            raise InputError(f"Cannot evaluate {code!r} in the formula: {error}") from None
+            hint = f". For counts give {spell(exposure='n')}, without the log; otherwise subtract it from the response."
+            raise InputError(
+                f"Cannot evaluate {code!r} in the formula: {error}{hint * code.startswith('offset(')}"
+            ) from None
 
     def is_season(self, node: ast.AST) -> bool:
         return syntax.called(node) == "season" or (
