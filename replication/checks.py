@@ -17,7 +17,7 @@ from tools.pages import markdown
 
 T, RUNS = 200, 1000
 _t = np.arange(T)
-_LATE = _t >= 100
+_LATE, _EIGHT = _t >= 100, (14, 47, 62, 78, 115, 128, 160, 181)
 
 
 class Case(NamedTuple):
@@ -78,7 +78,12 @@ WRONG = [
         model=_COUNTS,
     ),
     Case("one outlier of 15", lambda g: _LATE + 15 * (_t == 160) + _noise(g), "outliers"),
-    Case("eight shifts of 3", lambda g: 3 * (_t // 23 % 2) + _noise(g), "max_breaks", model=(("trim", 10),)),
+    Case(
+        "eight shifts of 3",
+        lambda g: 3 * np.take((0, 1, 2, 3, 2, 1, 0, 1, 2), np.searchsorted(_EIGHT, _t)) + _noise(g),
+        "max_breaks",
+        model=(("trim", 10),),
+    ),
     Case("a shift of 2 in the last 12 rows", lambda g: 2 * (_t >= 188) + _noise(g), "trimming"),
     Case("AR(0.5) errors", lambda g: 2 * _LATE + autoregression(g, 0.5, T), "serial correlation"),
     Case("heteroskedastic errors", lambda g: _regression(g, True), "heteroskedasticity", "y ~ x1"),
@@ -113,9 +118,10 @@ def section(run: Runner, runs: int = RUNS) -> Iterator[str]:
     yield "## The warnings"
     yield (
         f"Shares of {runs:,} runs of {T} rows; sizes are in standard deviations of the noise. The thresholds were set "
-        f"with pilots of these cases in view. Where the model is right, at most **{right.to_numpy().max():.3f}** warn at all:"
+        f"with pilots of these cases in view. Where the model is right, at most "
+        f"**{right.to_numpy().max():.3f}** warn at all:"
     )
     header = ["`fiducial()`", "`select_breaks`"]
     yield markdown(["series", *header], ([name, *(f"{share:.3f}" for share in own)] for name, own in right.iterrows()))
-    yield "Where it is wrong, the share whose first warning names the cause, and in brackets the share that warn at all:"
+    yield "Where it is wrong, the share whose first warning names the cause, and in brackets that with any warning:"
     yield markdown(["series", "cause", *header], rows)

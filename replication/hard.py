@@ -32,7 +32,8 @@ def _design(name: str, vcov: str, generate: Generate, formula: str = "y ~ 1", br
         data = generate(rng)
         return {"y": data} if isinstance(data, np.ndarray) else data, dates
 
-    methods = {"fiducial": {}, "robust": {"method": "fiducial", "vcov": vcov}}
+    short = {"method": "fiducial", "draws": 500, "tune": 100, "chains": 2}  # for the one design that is sampled
+    methods = {"fiducial": short, "robust": short | {"vcov": vcov}}
     return Design(f"{name}; {vcov}", drawn, formula, breaks, model=model, methods=methods)
 
 
@@ -76,7 +77,7 @@ HARD = [
         lambda g: 2.0 * _MIDDLE + _noise(g, 0, 2.5, 15, 66),
         breaks=2,
     ),
-    _design("two series, shift 1, AR(0.5)", "hac", lambda g: _system(g, rho=0.5), "a + b ~ 1"),
+    _design("two series, shift 1, all may break, AR(0.5)", "hac", lambda g: _system(g, rho=0.5), "a + b ~ 1", "all"),
     _design("two series, shift 1, sd 2 within 15 rows", "hetero", lambda g: _system(g, sd=2, within=15), "a + b ~ 1"),
     _design("counts from 6 to 10, overdispersed", "hetero", lambda g: _counts(g, 0), family="poisson"),
     _design("counts from 6 to 10, log rate AR(0.6)", "hac", lambda g: _counts(g, 0.6), family="poisson"),
@@ -84,7 +85,7 @@ HARD = [
 IDEAL = [
     _design("kink 0.05", "hac", lambda g: _KINK + _noise(g), "y ~ trend", "kink"),
     _design("two shifts of 1.5", "hac", lambda g: 1.5 * _MIDDLE + _noise(g), breaks=2),
-    _design("two series, shift 1", "hac", _system, "a + b ~ 1"),
+    _design("two series, shift 1, all may break", "hac", _system, "a + b ~ 1", "all"),
     _design("counts from 6 to 8", "hac", lambda g: g.poisson(6 + 2 * _LATE).astype(float), family="poisson"),
     *(_persistent(size, 0) for size in (1, 0.5)),
 ]

@@ -58,17 +58,18 @@ def _tests(case: Case, last: bool) -> list[tuple[float, int]]:
     count = spec.h - 1
     n, tested = np.arange(1, count + 1), frozenset().union(*(key.regressors for key in case.keys))
     for own in case.equations:
-        u, inner = own.u[order][:count], own.u[spec.h : -spec.h]
-        inner = inner[-_MOST:] if last else inner[:_MOST]
-        inner = inner - inner.mean()
+        middle = slice(spec.h, min(spec.T - spec.h, spec.h + _MOST))
+        u, inner = own.u[order][:count], own.u[middle] - own.u[middle].mean()
         noise, rho = np.mean(inner**2) + 1e-300, serial_ratio(inner, 0.5)
         clipped = u.clip(-4 * np.sqrt(noise), 4 * np.sqrt(noise))
         local = np.maximum(np.cumsum(np.diff(u, prepend=u[0]) ** 2) / (2 * n), noise)
         columns = [c in tested for c in spec.regression.equation(own.equation)]
         Q = whitener(own.broken) @ own.broken[:, order][:, :count]
-        for x in itertools.compress(own.plain[:, order][:, :count], columns):
+        for whole in itertools.compress(own.plain, columns):
+            x, there = whole[order][:count], whole[middle] ** 2
+            unequal = max(there @ inner**2 / (there.sum() * noise + 1e-300), 1.0)
             free = np.cumsum(x * x) - np.sum(np.cumsum(Q * x, axis=1) ** 2, axis=0)
-            z = np.abs(np.cumsum(x * clipped)) / np.sqrt(np.maximum(free, 1e-6 * n) * local * rho)
+            z = np.abs(np.cumsum(x * clipped)) / np.sqrt(np.maximum(free, 1e-6 * n) * local * rho * unequal)
             best = _FEWEST + int(np.argmax(z[_FEWEST - 1 :]))
             found.append((2 * ndtr(-z[best - 1]) * sum(columns), best))
         if any(key.variance for key in case.keys):

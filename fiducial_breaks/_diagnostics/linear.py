@@ -11,6 +11,8 @@ from fiducial_breaks._likelihood.sums.problem import EQUATION
 from fiducial_breaks._likelihood.surface import Estimate, Surface
 
 _JUMP, _MOST_JUMPS = 6.0, 12  # in robust standard deviations; and how many are few
+_MOST_STEPS, _PER_STEP = 10, 2.0  # each must gain that many times log T
+_MOST_ROWS = 20_000
 
 
 class Linear(NamedTuple):
@@ -85,8 +87,23 @@ def with_best(u: np.ndarray, candidates: np.ndarray, *columns: np.ndarray) -> np
     return u - new[best] * (new[best] @ u) / squares[best]
 
 
-def with_a_step(u: np.ndarray, weights: np.ndarray, *columns: np.ndarray) -> np.ndarray:
-    """The same for a step at any row."""
+def best_step(u: np.ndarray, weights: np.ndarray, *columns: np.ndarray) -> int:
+    """The date of the step that would explain most of the residuals u on `columns`."""
     later = np.cumsum((np.vstack([u, weights, basis(*columns)]) * weights)[:, ::-1], axis=1)[:, ::-1]
-    gains = later[0] ** 2 / np.maximum(later[1] - np.sum(later[2:] ** 2, axis=0), 1e-6)
-    return left(u, *columns, weights * (np.arange(len(u)) >= np.argmax(gains)))
+    return int(np.argmax(later[0] ** 2 / np.maximum(later[1] - np.sum(later[2:] ** 2, axis=0), 1e-6)))
+
+
+def with_a_step(u: np.ndarray, weights: np.ndarray, *columns: np.ndarray) -> np.ndarray:
+    return left(u, *columns, weights * (np.arange(len(u)) >= best_step(u, weights, *columns)))
+
+
+def hidden_step(own: Linear) -> int:
+    """If several steps explain the residuals' memory better than an autoregression does, the largest's date; or 0."""
+    u, w = own.u, own.weights
+    target, columns, dates = deviance(left(u, np.r_[0, u[:-1]])), [own.broken, w], []
+    for count in range(1, _MOST_STEPS + 1 if len(u) <= _MOST_ROWS else 0):
+        dates.append(best_step(u, w, *columns))
+        u = left(u, *(columns := [*columns, w * (np.arange(len(u)) >= dates[-1])]))
+        if deviance(u) + count * _PER_STEP * np.log(len(u)) < target:
+            return dates[0]
+    return 0

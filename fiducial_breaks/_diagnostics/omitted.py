@@ -9,7 +9,8 @@ from scipy.special import chdtrc
 
 from fiducial_breaks._asymptotics.stability import sup_tail
 from fiducial_breaks._diagnostics import changes
-from fiducial_breaks._diagnostics.case import MOST_POINTS, SIGNIFICANT, Case, serial_ratio
+from fiducial_breaks._diagnostics.case import MATTERS, MOST_POINTS, SIGNIFICANT, Case, serial_ratio
+from fiducial_breaks._diagnostics.linear import Linear, hidden_step
 from fiducial_breaks._errors import Diagnosis, listing
 from fiducial_breaks._remedies import Remedy, diagnosis
 from fiducial_breaks._spec.keys import Key
@@ -57,7 +58,8 @@ def _check(case: Case, kind: str, scores: np.ndarray) -> Diagnosis | None:
     h = max(h // 3, min(h, 2 * len(scores) + 2)) if full else h
     pieces = [(a, b) for a, b in itertools.pairwise(sorted({0, *own, spec.T})) if b - a >= 2 * h and len(scores)]
     p, date = min((_cusum(scores[:, a:b], h, a) for a, b in pieces), default=(1.0, 0))
-    if p * len(pieces) >= SIGNIFICANT or not pieces:
+    unseen = p * len(pieces) >= SIGNIFICANT or not pieces
+    if unseen and not (kind == "coefficients" and (date := max(map(_steps, case.equations)))):
         return None
     where = f"a break in the {kind} near {spec.calendar.text(date - 1)}"
     if full:
@@ -72,6 +74,11 @@ def _check(case: Case, kind: str, scores: np.ndarray) -> Diagnosis | None:
         f"There is evidence of {where} that the model leaves out, which can {harm}.",
         _remedies(case, kind, bool(tested), whole),
     )
+
+
+def _steps(own: Linear) -> int:
+    """Steps up and down hide from the test of one, and show as memory."""
+    return hidden_step(own) if serial_ratio(own.u) > MATTERS else 0
 
 
 def _remedies(case: Case, kind: str, tested: bool, whole: bool) -> list[Remedy]:

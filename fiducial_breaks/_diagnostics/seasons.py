@@ -46,7 +46,7 @@ def check(case: Case) -> Diagnosis | None:
 
 
 def _periods(calendar: Calendar, u: np.ndarray) -> Iterator[tuple[Period, int]]:
-    """The cycles worth a test, each with the number of those that it was picked from."""
+    """The cycles worth a test, each with how much stricter that must be: labelled ones are the likeliest."""
     named = [name for name in CYCLES if laps(calendar, name) >= 1.96]
     yield from ((name, len(named)) for name in named)
     if not calendar.even:
@@ -56,11 +56,11 @@ def _periods(calendar: Calendar, u: np.ndarray) -> Iterator[tuple[Period, int]]:
     for rows in _CUSTOMARY if not named and not calendar.per_year else ():
         harmonics = np.arange(1, min(rows // 2, 6) + 1)
         if 1.96 * rows <= T and shares[np.rint(harmonics * size / rows).astype(int)].sum() > _SHARE / 2:
-            yield rows, len(_CUSTOMARY)
+            yield rows, 4 * len(_CUSTOMARY)
     peak = (lowest := 6 * size // T) + int(np.argmax(shares[lowest:]))
     if shares[peak] > max(_SHARE, 16 / T):
         rows = size / peak
-        yield (round(rows) if abs(round(rows) / rows - 1) * T / rows < 0.15 else float(f"{rows:.4g}")), 4 * T
+        yield (round(rows) if abs(round(rows) / rows - 1) * T / rows < 0.15 else float(f"{rows:.4g}")), 16 * T
 
 
 def _harmonics(period: Period) -> int | None:
@@ -75,7 +75,7 @@ def _test(calendar: Calendar, own: Linear, period: Period, tries: int) -> tuple[
     u, rest = left(own.u, known), left(own.u, known, columns)
     if (share := (u @ u - rest @ rest) / (own.u @ own.u + 1e-300)) < _SHARE:
         return None
-    rho = rest[1:] @ rest[:-1] / (rest @ rest + 1e-300)
+    rho = max(v[1:] @ v[:-1] / (v @ v + 1e-300) for v in (u, rest))  # fitting a slow cycle takes memory out of `rest`
     u, known, columns = (values[..., 1:] - rho * values[..., :-1] for values in (u, known, columns))
     narrow, wide = basis(known), basis(known, columns)
     before, after = (u @ u - np.sum((Q @ u) ** 2) + 1e-14 * (u @ u) for Q in (narrow, wide))

@@ -12,7 +12,7 @@ from fiducial_breaks._remedies import diagnosis
 
 # Deviances, each over the errors' long-run variance ratio.
 _CLEAR = 11.0  # that a slope, or a kink in it, must gain
-_PER_DATE = 5.0  # that a step gains by choosing its date
+_PER_DATE = 7.0  # that a step gains by choosing its date
 _ANOTHER = 14.0  # that a further step must gain
 _PLACES = np.linspace(0.08, 0.92, 22)[:, None]
 
@@ -49,18 +49,21 @@ def _kind(case: Case, own: Linear) -> str | None:
     straight, both = left(own.y, own.plain, line), left(own.y, own.broken, line)
     bent = with_best(straight, w * np.maximum(t - _PLACES, 0), own.plain, line)
     scale = min(serial_ratio(u, 0.5) for u in (bent, both))
-    fit, flat = (deviance(u) / scale for u in (left(own.u, w), left(own.y, own.plain, w)))
+    unbroken = left(own.y, own.plain, w)
+    fit, flat, anywhere = (
+        deviance(u) / scale for u in (left(own.u, w), unbroken, with_a_step(unbroken, w, own.plain, w))
+    )
     dates = sum(bool(case.spec.key_of(j).regressors) for j in range(len(case.spec.space)))
     paid = _PER_DATE * max(dates - 1, 0)
     # By kind: the residuals, the columns, what it must pay, and how many slow terms it amounts to.
     rivals = {
         "line": (straight, own.plain, -1.0, 2),
-        "kink": (bent, own.plain, 1.5 * _PER_DATE, 5),
+        "kink": (bent, own.plain, _PER_DATE, 5),
         "steps": (both, own.broken, _CLEAR + paid, 2 + 2 * dates),
     }
     scores = {kind: deviance(u) / scale + price for kind, (u, _, price, _) in rivals.items()}
     kind = min(scores, key=scores.__getitem__)
-    if scores[kind] >= min(fit + paid, flat - _CLEAR):
+    if scores[kind] >= min(fit + paid, flat - _CLEAR, anywhere):
         return None
     # The steps get one more, so that a break left out is not called a trend.
     if scores[kind] >= deviance(with_a_step(left(own.u, w), w, own.broken, w)) / scale + paid + _ANOTHER:

@@ -8,7 +8,7 @@ import numpy as np
 
 from fiducial_breaks._diagnostics import changes
 from fiducial_breaks._diagnostics.case import Case
-from fiducial_breaks._diagnostics.linear import Linear, deviance, left
+from fiducial_breaks._diagnostics.linear import Linear, deviance, hidden_step, left
 from fiducial_breaks._errors import Diagnosis, listing
 from fiducial_breaks._likelihood.simulate import coefficient_paths
 from fiducial_breaks._remedies import diagnosis
@@ -57,7 +57,7 @@ def wanders(case: Case, own: Linear) -> bool:
         + (_PER_DATE + _SEARCHED * any(lags)) * dates
         + _PER_CHANGE * (len(own.broken) - len(own.plain))
     )
-    return gain(case, own, own.u, own.broken) < chance
+    return gain(case, own, own.u, own.broken) < chance and not hidden_step(own)
 
 
 def gain(case: Case, own: Linear, u: np.ndarray, *columns: np.ndarray) -> float:

@@ -60,7 +60,7 @@ def robust_marginal(surface: Surface, dates: Dates, j: int, plain: Marginal, vco
     distance, top = np.arange(len(logs)) - mode, logs[mode]
     omega = np.where(distance < 0, early, late)
     omega *= serial if key.kinks else variance_of_sums(serial, np.maximum(np.abs(distance), 1))
-    if not (key.kinks or key.variance):
+    if key.regressors and not key.kinks:
         local = local_variance(np.average([own.noise for own in seen], axis=0, weights=counts))
         omega *= _between(local, support.start + mode - (between.start - spec.h), distance)
 
