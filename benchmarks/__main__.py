@@ -11,7 +11,7 @@ from collections.abc import Iterable, Sequence
 from importlib.metadata import version
 from pathlib import Path
 
-from benchmarks import bootstrap, discovery, growth, processes, samplers, search
+from benchmarks import discovery, growth, processes, samplers, search
 from benchmarks.common import Absent, Race
 from tools.pages import markdown, write
 
@@ -61,7 +61,7 @@ def _machine() -> str:
 def main() -> None:
     warnings.simplefilter("ignore")
     logging.getLogger("pymc").setLevel(logging.ERROR)
-    races = [race for module in (discovery, search, samplers, bootstrap, processes) for race in module.RACES]
+    races = [race for module in (discovery, search, samplers, processes) for race in module.RACES]
     blocks = [
         "# Performance",
         f"`make bench` writes this page. {_machine()}",
@@ -70,8 +70,11 @@ def main() -> None:
         "medians of several runs. Ours go through the public interface, with the model's construction and the "
         "warnings' checks, after a first call has compiled the kernels and started the workers. R's start-up is left "
         "out. Effective draws are ArviZ's bulk effective size of the worst date, with the chains run one after "
-        "another. Stock `pm.sample` gets `to_pymc()`; its chains do not converge on the kink, so that ratio is "
-        "rough.",
+        "another. Stock `pm.sample` gets `to_pymc()`, and must converge; it does not for a kink, so there is no such "
+        "row.",
+        "MCMCpack does not sample the same posterior, so its row compares cost alone. In version 1.6.3, "
+        "`MCMCregressChange` keeps each drawn path of regimes in a local variable, and so goes on drawing the "
+        "parameters given its starting path, which splits the sample near the middle. The row measures that.",
         _table(["work", "beside", "ratio", "target", "seconds: ours, theirs", "agreement"], map(_row, races)),
         "## Growth",
         "Seconds for one break in the two coefficients of `y ~ x`, unless stated, with default options. The power of T "

@@ -21,7 +21,6 @@ Run = tuple[list[np.ndarray], float]  # each date's draws, (chain, draw), and th
 
 _GDP, _COAL = gdp(), fb.datasets.load("coal")
 _variance = functools.partial(fb.BreakModel, "growth(gdp) ~ 1", _GDP, "variance", ar=1)
-_kink = functools.partial(fb.BreakModel, "400 * log(gdp) ~ trend", _GDP, ["kink", "variance"], ar=2)
 _student_t = functools.partial(_variance, family="student_t")
 _poisson = functools.partial(fb.BreakModel, "disasters ~ 1", _COAL, "intercept", family="poisson")
 
@@ -42,8 +41,10 @@ def _stock(build: Build) -> Run:
         return pm.sample(draws, tune=draws, model=build().to_pymc(), random_seed=1, **options)
 
     run(5)
-    idata, seconds = timed(lambda: run(250 if build is _kink else 1000))  # there each of its draws is slow
-    return _dates(build, idata), seconds
+    idata, seconds = timed(lambda: run(1000))
+    dates = _dates(build, idata)
+    agree(max(float(az.rhat(own)) for own in dates), 1.02, "stock chains that have not converged")
+    return dates, seconds
 
 
 def _thousand(run: Run) -> float:
@@ -80,6 +81,22 @@ def _posterior(data: pd.DataFrame) -> np.ndarray:
     return np.r_[0, softmax([evidence(Z[:t]) + evidence(Z[t:]) - np.log(t * (t + 1)) for t in range(1, len(Z))])]
 
 
+def _frozen(data: pd.DataFrame, start: int) -> np.ndarray:
+    """By date, what a sampler gives whose parameters are always drawn as if the date were `start`."""
+    rng, (y, x), T = np.random.default_rng(start), data[["y", "x"]].to_numpy().T, len(data)
+    X, logs = np.column_stack([np.ones(T), x]), []
+    for rows in (slice(start), slice(start, T)):
+        variance, own = y[rows].var(), []
+        for _ in range(2000):
+            spread = np.linalg.inv(0.04 * np.eye(2) + X[rows].T @ X[rows] / variance)
+            u = y - X @ (spread @ X[rows].T @ y[rows] / variance + np.linalg.cholesky(spread) @ rng.standard_normal(2))
+            variance = (36 + u[rows] @ u[rows]) / rng.chisquare(4 + len(u[rows]))
+            own.append(-(np.log(variance) + u**2 / variance) / 2)
+        logs.append(np.array(own))
+    stay = np.log(rng.beta(start, 2, (2000, 1)))
+    return np.r_[0, softmax(np.cumsum(logs[0] - logs[1] + stay, axis=1)[:, :-1], axis=1).mean(axis=0)]
+
+
 def _mcmcpack() -> Outcome:
     """Both get the same priors. A uniform chance of staying in the first regime gives date τ the weight 1/τ(τ + 1)."""
     growth = 400 * np.log(_GDP["gdp"]).diff()
@@ -90,15 +107,12 @@ def _mcmcpack() -> Outcome:
     priors = fb.Priors(coefficients=(0, 5), sigma=(3, 4), dates={"all": lambda date: 1 / (date * (date + 1))})
     ours, theirs = _ours(functools.partial(fb.BreakModel, "y ~ x", data, "all", priors=priors)), ([dates.T], seconds)
     truth = _posterior(data)
-    ours_off, theirs_off = (
-        np.abs(np.bincount(own.astype(int).ravel(), minlength=len(truth)) / own.size - truth).sum() / 2
-        for own in (ours[0][0], dates)
-    )
-    gap = abs(np.median(dates) - np.median(ours[0][0]))
-    check = agree(gap, ours[0][0].std(), f"medians {gap:.0f} rows apart; ") + agree(
-        ours_off, 0.03, f"from the posterior by quadrature, ours is {ours_off:.2f} and theirs {theirs_off:.2f} apart"
-    )
-    return Outcome(_thousand(ours), _thousand(theirs), f"{check} in total variation")
+    drawn, peer = (np.bincount(own.astype(int).ravel(), minlength=len(truth)) / own.size for own in (ours[0][0], dates))
+    ours_off, theirs_off = (np.abs(own - truth).sum() / 2 for own in (drawn, peer))
+    frozen = min(np.abs(peer - _frozen(data, start)).sum() / 2 for start in range(96, 137, 4))
+    check = agree(ours_off, 0.03, f"in total variation from the posterior by quadrature, ours is {ours_off:.2f} and ")
+    check += f"theirs {theirs_off:.2f}; theirs is {frozen:.2f} from a sampler that never updates its starting date"
+    return Outcome(_thousand(ours), _thousand(theirs), check)
 
 
 RACES = [
@@ -107,7 +121,6 @@ RACES = [
         Race(f"The same: {work}", "Stock `pm.sample`", functools.partial(_beside_stock, build), target)
         for work, build, target in (
             ("GDP, a variance break", _variance, 150),
-            ("GDP, a kink and a variance break", _kink, 150),
             ("GDP, a variance break, Student-t errors", _student_t, 30),
             ("coal, Poisson", _poisson, 30),
         )

@@ -11,10 +11,10 @@ from matplotlib.figure import Figure
 
 import fiducial_breaks as fb
 from fiducial_breaks import studies
-from replication import published, simulations
+from replication import published, sampled, simulations
 from replication.applications import APPLICATIONS, Data
 from replication.causes import CAUSES, cause
-from replication.common import Runner, parser
+from replication.common import Runner, assemble, parser
 from replication.simulations import Row
 from tools.pages import DOCS, markdown, write
 
@@ -25,7 +25,7 @@ def _verdict(row: Row) -> str:
     if row.agrees:
         return ""
     number = cause(row)
-    return f"cause {number}" if number else "noise" if row.noise else "**unexplained**"
+    return f"cause {number}" if number else "a little" if row.close else "**unexplained**"
 
 
 def _table(rows: list[Row]) -> str:
@@ -59,18 +59,29 @@ def tables(run: Runner) -> Iterator[str]:
     every = [row for rows in known for row in rows]
     agreeing = sum(row.agrees for row in every)
     yield "## Coverage and length"
+    free = [row for row in every if not row.table.inferred]
     yield (
-        f"**{agreeing} of {len(every)} cells ({agreeing / len(every):.1%})** agree: coverage within "
-        f"{simulations.COVERAGE_GAP} and length within {simulations.LENGTH_GAP:.0%}. Of the rest, *noise* marks those "
-        "within three standard errors of the two simulations together, and the others have a numbered cause. Monte "
-        "Carlo standard errors are in brackets. As in the papers, an interval's length is its upper less its lower "
-        "bound, not cut at the sample's ends. Yamamoto states neither his trimming nor how he counts a length. His "
-        "Table 1 implies 10% and lengths capped at T, so all his tables are run that way. Cells whose printed figures "
-        "we do not have show ours alone."
+        f"**{agreeing} of {len(every)} cells ({agreeing / len(every):.0%})** agree: coverage and length both lie "
+        f"within {simulations.ERRORS} standard errors of the two simulations together, plus the printed rounding. "
+        f"**{len(every) - len(free)} of the cells use settings inferred from the tables being matched.** Yamamoto "
+        "states neither his trimming nor how he counts a length: his Table 1 implies 10% and lengths capped at T, "
+        "and his Table 3 another variance than he prints. Table 1 of Eo and Morley (2008) implies another σ. Of the "
+        f"other {len(free)} cells, {sum(row.agrees for row in free)} agree."
+    )
+    yield (
+        f"A cell is *close* if it would agree with an allowance of at least {simulations.COVERAGE_GAP} in coverage and "
+        f"{simulations.LENGTH_GAP:.0%} in length. Those without a numbered cause differ by *a little*, for reasons "
+        "that we have not found. Monte Carlo standard errors are in brackets. As in the papers, an interval's length "
+        "is its upper less its lower bound, not cut at the sample's ends. Cells whose printed figures we do not have "
+        "show ours alone."
     )
     yield markdown(
-        ["table", "cells", "agree"],
-        ((rows[0].table.title, len(rows), sum(row.agrees for row in rows)) for rows in known if rows),
+        ["table", "cells", "agree", "agree or close"],
+        (
+            (rows[0].table.title, len(rows), sum(row.agrees for row in rows), sum(row.close for row in rows))
+            for rows in known
+            if rows
+        ),
     )
     yield "\n".join(f"{i}. {text}" for i, text in enumerate(CAUSES.values(), 1))
     yield from map(_table, found)
@@ -78,6 +89,7 @@ def tables(run: Runner) -> Iterator[str]:
 
 def estimators(run: Runner, data: Data) -> Iterator[str]:
     model, lines = fb.BreakModel("growth(gdp) ~ 1", data["us_gdp_2003"], "variance", ar=1), []
+    scores: dict[str, list[bool]] = {"bias": [], "sd": [], "span": []}
     for (name, label), own in simulations.dlr(run, model).items():
         quantiles = own["error_quantile"].to_numpy()
         ours = (
@@ -88,12 +100,22 @@ def estimators(run: Runner, data: Data) -> Iterator[str]:
         )
         theirs = ["" if value is None else value for value in published.DLR.get((name, label), [None] * 4)]
         lines.append((f"`{name}`", label, *(value for pair in zip(ours, theirs, strict=True) for value in pair)))
+        for what, printed, unit in (("bias", theirs[0], 4), ("sd", theirs[1], 1)):
+            if printed != "":
+                allowed = simulations.ERRORS * 2**0.5 * float(own[f"{what}_mcse"]) / unit + 0.005
+                scores[what].append(abs(float(own[what]) / unit - printed) <= allowed)
+        scores["span"] += [abs(int(a) - b) <= 2 for a, b in zip(ours[2:], theirs[2:], strict=True) if b != ""]
     yield "## Estimators of a variance date"
     yield (
         "DeJong, Liesenfeld and Richard (2006), Tables II, IV and V, from 10,000 replications: the bias in years, and "
         "in quarters the standard deviation and the spans of the central 67% and 95% of the estimates, both ends "
         "counted. Least squares on squared residuals is less dispersed here because we trim it like the others. The "
         "paper evidently does not: its 2.5% quantile in experiment 3, 1954Q1, lies outside the 15% limit."
+    )
+    bias, sd, span = (f"**{sum(own)} of {len(own)}**" for own in scores.values())
+    yield (
+        f"By the rule above, {bias} printed biases agree, and {sd} standard deviations. The spans have no standard "
+        f"errors; {span} lie within two quarters. These are not among the cells counted above."
     )
     yield markdown(
         ["experiment", "estimator", *(t for what in ("bias", "sd", "67%", "95%") for t in (what, "theirs"))], lines
@@ -143,10 +165,17 @@ def main() -> None:
     if given.vintages and not given.vintages.is_dir():
         options.error(f"{given.vintages} is not a folder")
     run, data = Runner("papers", 2008, given.resume), Data(given.vintages)
-    body = [*tables(run), *estimators(run, data), *figures(run), *applications(data)]
+    sections = {
+        "Coverage and length": lambda: tables(run),
+        "Sampled and integrated sets": lambda: sampled.section(run),
+        "Estimators of a variance date": lambda: estimators(run, data),
+        "Figures": lambda: figures(run),
+        "Applications": lambda: applications(data),
+    }
+    body = assemble("replication.md", sections, given.only)
     files = ", ".join(f"`{name}.csv`" for name, *_ in APPLICATIONS.values())
     lead = (
-        f"`make replicate` writes this page. {run.timing()}. With `VINTAGES=folder` the applications read the papers' "
+        f"`make replicate` writes this page. With `VINTAGES=folder` the applications read the papers' "
         f"vintages, which we may not redistribute, from {files}. [Methods](methods.md#where-we-depart-from-the-print) "
         "lists the misprints that we correct."
     )

@@ -75,13 +75,13 @@ def eo_morley_2008(data: pd.DataFrame) -> Rows:
         "0.37, 0.29",
         _figures(second.fit().params[["trend[1]", "trend[2]"]]),
     )
-    steps = fb.select_breaks(forms[3][0], data, ["intercept", "variance"], ar=1).steps.query("kept")
+    steps = fb.select_breaks(forms[3][0], data, ["intercept", "variance"], ar=1, textbook=True).steps.query("kept")
     yield (
         "Growth: breaks kept, supLR",
         "variance 62.20",
         ", ".join(f"{s.key} {s.statistic:.2f}" for s in steps.itertuples()),
     )
-    steps = fb.select_breaks(forms[4][0], data, ["kink", "variance"], ar=2).steps.query("kept")
+    steps = fb.select_breaks(forms[4][0], data, ["kink", "variance"], ar=2, textbook=True).steps.query("kept")
     yield (
         "Level: breaks kept, supLR",
         "variance 62.06, kink 10.11",
@@ -178,7 +178,11 @@ def eo_morley_2014(data: pd.DataFrame) -> Rows:
 def dejong_liesenfeld_richard(data: pd.DataFrame) -> Rows:
     formula, model = "growth(gdp) ~ 1", fb.BreakModel("growth(gdp) ~ 1", data, "variance", ar=1)
     for on, theirs in (("intercept", "1.99; 0.79"), ("ar", "3.18; 0.52"), ("variance", "33.70; 0.00")):
-        row = fb.stability_tests(formula, data, on, ar=1, vcov="hetero", max_breaks=1).to_frame().loc["sup-Wald"]
+        row = (
+            fb.stability_tests(formula, data, on, ar=1, vcov="hetero", textbook=True, max_breaks=1)
+            .to_frame()
+            .loc["sup-Wald"]
+        )
         yield f"Table I, {on}: sup-Wald; p-value", theirs, f"{row['statistic']:.2f}; {row['p_value']:.2f}"
     kernel = {"density": "kernel", "bandwidth": (1.737, 1.026)}
     rows: list[tuple[str, str, dict[str, Any], str]] = [
@@ -196,6 +200,10 @@ def dejong_liesenfeld_richard(data: pd.DataFrame) -> Rows:
     for what, method, options, theirs in rows:
         narrow, wide = (model.confidence_sets(method, level, **options)["variance"] for level in (0.67, 0.95))
         yield f"{what}: date; 67%; 95%", theirs, f"{wide.estimate}; {narrow}; {wide}"
+        if method == "dlr":
+            below = wide.curve["probability"].cumsum()
+            ends = [below.index[below <= share][-1] for share in (0.165, 0.835, 0.025, 0.975)]
+            yield f"{what}, ends rounded down", theirs.partition("; ")[2], "{}-{}; {}-{}".format(*ends)
     for errors, theirs in (("parametric", "1.737, 1.026"), ("resample", "1.515, 0.777")):
         s = model.confidence_sets("dlr", density="kernel", bandwidth="calibrate", errors=errors, random_seed=SEED)
         yield f"Bandwidths calibrated with {errors} errors", theirs, _figures(s["variance"].details["bandwidth"], 3)
@@ -203,7 +211,7 @@ def dejong_liesenfeld_richard(data: pd.DataFrame) -> Rows:
 
 def yamamoto(data: pd.DataFrame) -> Rows:
     data = data["1984Q4":"2013Q4"]
-    steps = fb.select_breaks("growth(cpi) ~ 1", data, vcov="hac", pooled=True).steps
+    steps = fb.select_breaks("growth(cpi) ~ 1", data, vcov="hac", pooled=True, textbook=True).steps
     yield "supF(1|0), supF(2|1)", "18.10, 3.96", _figures(steps["statistic"][:2])
     model = fb.BreakModel("growth(cpi) ~ 1", data, "intercept")
     yield "Date", "1998Q1", _dates(model.fit())
@@ -240,10 +248,13 @@ APPLICATIONS: dict[str, tuple[str, Callable[[pd.DataFrame], Rows], str]] = {
     "DeJong, Liesenfeld and Richard (2006)": (
         "us_gdp_2003",
         dejong_liesenfeld_richard,
-        "Real GDP as of February 2003. The paper states its rule for rounding an interval's ends loosely; ours leave "
-        "at most half of the remaining probability on each side. Its least-squares interval reaches 49 quarters to "
-        "each side: the first regime's variance of the squared residuals would give 48, and we use the pooled one. "
-        "The calibration's criterion is flat in the first bandwidth, which other seeds put between 1.3 and 3.3.",
+        "Real GDP as of February 2003. Our intervals' ends are a quarter later than the printed ones, and the cause is "
+        "rounding. Taking for each end the last date at which the cumulative probability is still below its target "
+        "gives 15 of the 16 printed ends. That leaves more than the stated probability above the interval, so we keep "
+        "our rule, which leaves at most half of the remainder on each side. The paper's least-squares interval "
+        "reaches 49 quarters to each side: the first regime's variance of the squared residuals would give 48, and "
+        "we use the pooled one. The calibration's criterion is flat in the first bandwidth, which other seeds put "
+        "between 1.3 and 3.3.",
     ),
     "Yamamoto (2014)": (
         "japan_core_cpi",

@@ -41,10 +41,7 @@ CAUSES: dict[str, str] = {
         "**Two breaks in the mean.** The printed lengths, near 14, are below the paper's own 15.7 to 16.5 for one "
         "break of that size between longer regimes (Table 2). Ours are in line with those."
     ),
-    r"em08_two_means": (
-        "**The first of two symmetric breaks.** By symmetry both dates have the same expected length. The paper "
-        "prints 59.4 and 61.1 from finite MCMC runs, whose noisy histograms give shorter sets than integration does."
-    ),
+    r"em08_two_means": "**Sampling, in part.** See [the next section](#sampled-and-integrated-sets).",
 }
 
 

@@ -4,8 +4,6 @@ from __future__ import annotations
 
 import argparse
 import contextlib
-import os
-import platform
 import re
 import shutil
 import time
@@ -24,10 +22,10 @@ from tools.pages import DOCS, ROOT
 
 
 class Runner:
-    """Runs named studies on all cores, and adds up the time that they took when they were first run."""
+    """Runs named studies on all cores."""
 
     def __init__(self, name: str, seed: int, resume: bool) -> None:
-        self.folder, self.seed, self.seconds = ROOT / ".replication" / name, seed, 0.0
+        self.folder, self.seed = ROOT / ".replication" / name, seed
         if not resume:
             shutil.rmtree(self.folder, ignore_errors=True)
         self.folder.mkdir(parents=True, exist_ok=True)
@@ -50,13 +48,7 @@ class Runner:
     def _timed(self, title: str) -> Iterator[Path]:
         stem, began = self.folder / re.sub(r"\W+", "_", title), time.monotonic()
         yield stem
-        if not (record := stem.with_suffix(".seconds")).exists():
-            record.write_text(str(time.monotonic() - began))
-        self.seconds += float(record.read_text())
-        print(f"{title}: {float(record.read_text()):.0f} s", flush=True)
-
-    def timing(self) -> str:
-        return f"The simulations took {self.seconds / 60:.0f} minutes on {os.cpu_count()} cores ({platform.machine()})"
+        print(f"{title}: {time.monotonic() - began:.0f} s", flush=True)
 
 
 def parser(description: str | None) -> argparse.ArgumentParser:

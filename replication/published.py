@@ -20,12 +20,17 @@ class Cell(NamedTuple):
 
 @dataclass
 class Table:
-    """`replications` is what we run; `theirs` what the paper did. Lengths are `capped` at T or not."""
+    """`replications` is what we run; `theirs` what the paper did. Lengths are `capped` at T or not.
+
+    Coverage is printed to so many `digits`. A table is `inferred` if a setting of ours was read off its own figures.
+    """
 
     title: str
     replications: int
     theirs: int
     capped: bool = False
+    digits: int = 2
+    inferred: bool = False
     cells: list[Cell] = field(default_factory=list)
 
     def add(self, name: str, rows: dict[str, str], date: int = 0, level: float = 0.95, **grid: float) -> Table:
@@ -43,12 +48,12 @@ def _three(ilr: str, qu_perron: str, elliott_muller: str = "") -> dict[str, str]
 
 def eo_morley_2008() -> Iterator[Table]:
     yield (
-        Table("Eo and Morley (2008), Table 1", 5000, 5000)
+        Table("Eo and Morley (2008), Table 1", 5000, 5000, digits=3, inferred=True)
         .add("em08_two_means", {"fiducial": ".981 16.09 .971 28.39 .966 45.46 .956 59.37 .944 65.53"})
         .add("em08_two_means", {"fiducial": ".984 16.03 .973 28.26 .958 45.84 .949 61.14 .947 64.70"}, date=1)
     )
     yield (
-        Table("Eo and Morley (2008), Table 2", 5000, 5000)
+        Table("Eo and Morley (2008), Table 2", 5000, 5000, digits=3)
         .add("em08_mean_and_variance", {"fiducial": ".964 22.82 .955 21.93 .948 21.10"})
         .add("em08_mean_and_variance", {"fiducial": ".941 20.51 .947 18.88 .961 17.92"}, date=1)
     )
@@ -178,7 +183,9 @@ _YAMAMOTO = {
 
 def yamamoto() -> Iterator[Table]:
     for model in range(1, 7):
-        table = Table(f"Yamamoto (2014), Table {model}", 3000 if model in _YAMAMOTO else 1000, 3000, capped=True)
+        table = Table(
+            f"Yamamoto (2014), Table {model}", 3000 if model in _YAMAMOTO else 1000, 3000, capped=True, inferred=True
+        )
         lines = iter(_YAMAMOTO.get(model, "").strip().splitlines())
         for r in (0.5, 0.35, 0.2):
             table.add(f"yamamoto_{model}", {name: _interleave(next(lines, "").split()) for name in PROCEDURES}, r=r)

@@ -12,6 +12,7 @@ from fiducial_breaks import BreakModel, studies
 from replication.common import Runner
 from replication.published import DLR, Cell, Table
 
+ERRORS = 3
 COVERAGE_GAP, LENGTH_GAP = 0.02, 0.07
 _INTERVALS = ("qu_perron", "Bai.eq", "Bai.neq")
 
@@ -28,21 +29,23 @@ class Row(NamedTuple):
 
     @property
     def agrees(self) -> bool:
-        return not any(self._beyond(0))
+        """Whether coverage and length both lie within three standard errors and the printed rounding."""
+        return not any(self._beyond(0, 0))
 
     @property
-    def noise(self) -> bool:
-        """Whether what differs lies within three standard errors of the two simulations together."""
-        return not any(self._beyond(3 * math.sqrt(1 + self.table.replications / self.table.theirs)))
+    def close(self) -> bool:
+        """The same, but always allowing COVERAGE_GAP and LENGTH_GAP."""
+        return not any(self._beyond(COVERAGE_GAP + 1e-9, LENGTH_GAP))
 
-    def _beyond(self, errors: float) -> tuple[bool, bool]:
-        coverage, length = self.cell.coverage, self.cell.length
+    def _beyond(self, coverage_gap: float, length_gap: float) -> tuple[bool, bool]:
+        coverage, length, table = self.cell.coverage, self.cell.length, self.table
         if coverage is None or length is None:
             return False, False
-        error = math.sqrt(coverage * (1 - coverage) / self.table.replications)
+        errors = ERRORS * math.sqrt(1 + table.replications / table.theirs)  # of the two simulations together
+        error = math.sqrt(coverage * (1 - coverage) / table.replications)
         return (
-            abs(self.coverage - coverage) > max(COVERAGE_GAP + 1e-9, errors * error),
-            abs(self.length - length) > max(LENGTH_GAP * length, errors * self.length_mcse),
+            abs(self.coverage - coverage) > max(coverage_gap, errors * error + 0.5 * 10**-table.digits),
+            abs(self.length - length) > max(length_gap * length, errors * self.length_mcse + 0.005),
         )
 
 

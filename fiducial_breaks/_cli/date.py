@@ -11,7 +11,7 @@ from typer import Context, Option
 from fiducial_breaks._checks import check_level
 from fiducial_breaks._cli import options as o
 from fiducial_breaks._cli.data import Data
-from fiducial_breaks._errors import DiagnosticWarning, InputError, quietly, warn
+from fiducial_breaks._errors import Diagnosis, DiagnosticWarning, InputError, quietly, warn
 from fiducial_breaks._model import BreakModel
 from fiducial_breaks._results.display import to_json
 from fiducial_breaks._sampling.options import Sampling
@@ -54,13 +54,9 @@ def date(
         tests: dict[str, Any] = {"vcov": vcov or "iid"}
         with quietly(category=DiagnosticWarning):  # those of the sets come below, with this command's flags
             selection = select_breaks(formula, data.load(), keys, **tests, **shared, **model.options())
-        warn(
-            *(
-                own
-                for own in selection.warnings
-                if not selection.model.date_names or getattr(own, "cause", "") == "max_breaks"
-            )
-        )
+        for doubt in selection.warnings:
+            if isinstance(doubt, Diagnosis) and (doubt.cause == "max_breaks" or not selection.model.date_names):
+                warn(f"{doubt} These flags are for the command select.")
         o.tell(selection.verdict)
         built = selection.model
     else:

@@ -55,7 +55,7 @@ def in_the_ends(case: Case) -> Diagnosis | None:
 def _tests(case: Case, last: bool) -> list[tuple[float, int]]:
     """P-values, with the rows of the window at one end: for each coefficient that may break, and for the variance."""
     spec, order, found = case.spec, slice(None, None, -1 if last else 1), [(1.0, 0)]
-    count = spec.h - 1
+    count = min(2 * spec.h, spec.T // 2)  # past the limit, so that a change just inside it is seen to be there
     n, tested = np.arange(1, count + 1), frozenset().union(*(key.regressors for key in case.keys))
     for own in case.equations:
         middle = slice(spec.h, min(spec.T - spec.h, spec.h + _MOST))
@@ -77,4 +77,4 @@ def _tests(case: Case, last: bool) -> list[tuple[float, int]]:
             total, df = np.cumsum(clipped**2) / noise / tails, n / tails
             p = 2 * np.minimum(chdtr(df, total), chdtrc(df, total))[_FEWEST - 1 :]
             found.append((float(p.min()), _FEWEST + int(np.argmin(p))))
-    return found
+    return [test for test in found if test[1] < spec.h]

@@ -12,6 +12,7 @@ from fiducial_breaks._likelihood.surface import Estimate, Surface
 
 _JUMP, _MOST_JUMPS = 6.0, 12  # in robust standard deviations; and how many are few
 _MOST_STEPS, _PER_STEP = 10, 2.0  # each must gain that many times log T
+_LITTLE = 0.3  # the autocorrelation that they may leave
 _MOST_ROWS = 20_000
 
 
@@ -100,10 +101,10 @@ def with_a_step(u: np.ndarray, weights: np.ndarray, *columns: np.ndarray) -> np.
 def hidden_step(own: Linear) -> int:
     """If several steps explain the residuals' memory better than an autoregression does, the largest's date; or 0."""
     u, w = own.u, own.weights
-    target, columns, dates = deviance(left(u, np.r_[0, u[:-1]])), [own.broken, w], []
+    target, columns, dates = deviance(left(u, np.r_[0, u[:-1]], np.r_[0, 0, u[:-2]])), [own.broken, w], []
     for count in range(1, _MOST_STEPS + 1 if len(u) <= _MOST_ROWS else 0):
         dates.append(best_step(u, w, *columns))
         u = left(u, *(columns := [*columns, w * (np.arange(len(u)) >= dates[-1])]))
-        if deviance(u) + count * _PER_STEP * np.log(len(u)) < target:
+        if deviance(u) + count * _PER_STEP * np.log(len(u)) < target and u[1:] @ u[:-1] < _LITTLE * u @ u:
             return dates[0]
     return 0

@@ -57,6 +57,7 @@ def _check(case: Case, kind: str, scores: np.ndarray) -> Diagnosis | None:
     own, h = [date for j, date in enumerate(case.estimate.dates) if breaks(spec.key_of(j))], spec.h
     h = max(h // 3, min(h, 2 * len(scores) + 2)) if full else h
     pieces = [(a, b) for a, b in itertools.pairwise(sorted({0, *own, spec.T})) if b - a >= 2 * h and len(scores)]
+    pieces = [(a, b) for a, b in pieces if np.ptp(scores[:, a:b], axis=1).max() > 1e-7]  # not a regime of zeros
     p, date = min((_cusum(scores[:, a:b], h, a) for a, b in pieces), default=(1.0, 0))
     unseen = p * len(pieces) >= SIGNIFICANT or not pieces
     if unseen and not (kind == "coefficients" and (date := max(map(_steps, case.equations)))):

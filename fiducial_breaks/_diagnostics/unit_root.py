@@ -17,7 +17,7 @@ from fiducial_breaks._spec.formula.syntax import split
 _LAGS = 2
 _PERSISTENT = 0.5
 # What a stationary model gains on a random walk by chance in about nine samples of ten: by itself, for each slowly
-# moving regressor, for each date, and for each coefficient that changes there.
+# moving regressor, for each date, and for each coefficient that changes there, twice over beside a slow regressor.
 CHANCE, PER_TREND, _PER_DATE, _PER_CHANGE = 8.0, 4.0, 3.0, 3.0
 _SEARCHED = 8.0  # more for a date that was chosen with the lags in the model
 _GENERIC = {"intercept", "coefficients", "variance", "all", "ar"}
@@ -55,7 +55,7 @@ def wanders(case: Case, own: Linear) -> bool:
         CHANCE
         + PER_TREND * slow
         + (_PER_DATE + _SEARCHED * any(lags)) * dates
-        + _PER_CHANGE * (len(own.broken) - len(own.plain))
+        + _PER_CHANGE * (2 if slow else 1) * (len(own.broken) - len(own.plain))
     )
     return gain(case, own, own.u, own.broken) < chance and not hidden_step(own)
 

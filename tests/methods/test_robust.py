@@ -8,7 +8,7 @@ from scipy.signal import lfilter
 import fiducial_breaks as fb
 from fiducial_breaks import studies
 from fiducial_breaks._methods.parts.robust import variance_of_sums
-from fiducial_breaks._methods.parts.skedastic import row_weights
+from fiducial_breaks._methods.parts.skedastic import local_variance, row_weights
 
 
 def omega(y, breaks, formula="y ~ 1", x=None, **options):
@@ -56,7 +56,8 @@ def test_weights_recover_a_variance_that_depends_on_a_regressor(long):
     assert row_weights(X[:, :1], u * variance**0.5) is None
 
 
-def test_weighted_rows_give_the_distribution_of_the_weighted_regression():
+def test_weighted_rows_give_the_distribution_of_the_weighted_regression(monkeypatch):
+    monkeypatch.setattr("fiducial_breaks._methods.parts.robust.local_variance", np.ones_like)
     x, u = np.random.default_rng(3).standard_normal((2, 200))
     y = x * (np.arange(200) >= 90) + u * abs(x)
     model = fb.BreakModel("y ~ x", {"y": y, "x": x}, "x")
@@ -100,6 +101,29 @@ def test_it_restores_coverage_under_serial_correlation():
     found = studies.run(studies.design("ar_errors", shift=2.5), replications=400, random_seed=11).squeeze()
     assert found["coverage"].sel(procedure="fiducial") < 0.9
     assert found["coverage"].sel(procedure="robust") > 0.92
+
+
+def test_local_variance_finds_a_spell_and_leaves_steady_noise_alone(long):
+    _, u, _ = long
+    assert local_variance(u**2).mean() == pytest.approx(1, abs=0.03)
+    found = local_variance((u * np.where(abs(np.arange(len(u)) - 500) < 200, 2, 1)) ** 2)
+    assert 4 < np.median(found[350:650]) < 1.3 * 4**1.3
+    assert np.median(found[1000:]) < 1
+
+
+@pytest.mark.parametrize(("formula", "breaks", "reach"), [("y ~ 1", "intercept", 12), ("y ~ trend", "kink", 25)])
+def test_it_restores_coverage_inside_a_volatile_spell(formula, breaks, reach):
+    t = np.arange(1, 151)
+    mean, sd = (
+        1.5 * (t > 75) if breaks == "intercept" else 0.1 * np.maximum(t - 75, 0),
+        np.where(abs(t - 75) < reach, 3, 1),
+    )
+    design = studies.Design(
+        "spell", lambda rng: ({"y": mean + sd * rng.standard_normal(150)}, {breaks: 74}), formula, breaks
+    )
+    methods = {"fiducial": {}, "robust": {"method": "fiducial", "vcov": "hetero"}}
+    plain, robust = studies.run(design, methods, replications=150, random_seed=2)["coverage"].squeeze()
+    assert plain < 0.89 < robust
 
 
 def test_overdispersed_counts_get_a_wider_set():
