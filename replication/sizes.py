@@ -106,7 +106,7 @@ SELECTIONS = [
     ),
 ]
 POWERS = [
-    (what, replace(_cell(250, k, 0.9 * bool(k), vcov, max_breaks=1, **more), shifts=((0.5, size),), slope=slope))
+    (what, replace(_cell(100, k, 0.9 * bool(k), vcov, max_breaks=1, **more), shifts=((0.5, size),), slope=slope))
     for k, vcov, more in (
         (0, "iid", {}),
         (3, "iid", {}),
@@ -115,9 +115,7 @@ POWERS = [
         (0, "hac", {"pooled": True}),
         (3, "hac", {}),
     )
-    for what, size, slope in (("mean, 0.5", 0.5, False), ("mean, 1", 1.0, False), ("slope, 1", 1.0, True))[
-        : 2 + bool(k)
-    ]
+    for what, size, slope in (("mean, 1", 1.0, False), ("mean, 2", 2.0, False), ("slope, 2", 2.0, True))[: 2 + bool(k)]
 ]
 _HEADER = ["T", "regressors", "errors", "options"]
 

@@ -51,11 +51,10 @@ def _check_windows(surface: Surface, k: int, rows: list[int], checked_from: int)
         state = (
             "constant, or fitted exactly," if spec.n == 1 else "fitted exactly, so the covariance matrix is singular,"
         )
-        # A stretch at an end is likely a regime, whose date a longer trim would shut out.
+        elsewhere = f" If the break is not where the stretch ends or begins, {trim.removeprefix(', or ')}." * bool(trim)
         raise InputError(
             f"{regression.responses[row - K]} is {state} {where}. The likelihood has no maximum with a variance of "
-            "zero. Do not let the variance break, or cut that stretch from the sample"
-            f"{trim * (0 < start < spec.T - h)}."
+            "zero. Do not let the variance break, or cut that stretch from the sample." + elsewhere
         )
     kept = dict.fromkeys(regression.regressors[c].term for c in sorted(key.coefficients) if c != row)
     parts = [*kept, *["variance"] * key.variance]

@@ -218,8 +218,10 @@ def test_overdispersion_warns():
 
 def test_a_regime_of_zeros_needs_a_prior():
     data = {"y": np.r_[np.zeros(20), np.random.default_rng(10).poisson(4, 40)]}
-    with pytest.raises(fb.InputError, match=r"all zero in 0-19.*improper.*trim=21.*Priors"):
+    with pytest.warns(fb.BreakWarning, match=r"all zero in 0-19.*weak priors"):
         fb.BreakModel("y ~ 1", data, 1, family="poisson")
+    with pytest.raises(fb.InputError, match=r"all zero in 0-19.*improper.*for all coefficients"):
+        fb.BreakModel("y ~ trend", data, 1, family="poisson", priors=fb.Priors(coefficients={"trend": (0, 1)}))
     model = fb.BreakModel("y ~ 1", data, 1, family="poisson", priors=fb.Priors(coefficients=(0, 3)))
     assert model.sample(1000, random_seed=1).mode == {"coefficients": 19}
     with pytest.warns(fb.BreakWarning, match="no finite estimate"):
@@ -237,7 +239,12 @@ DATA = counts(40, seed=11)
         (DATA, "variance", {}, "no variance of its own"),
         (DATA.assign(y=DATA["y"] * (1 - DATA["d"])), "intercept", {}, "zero wherever d is not"),
         (DATA.assign(y=DATA["y"] * DATA["d"] + DATA["d"]), "intercept", {}, "improper"),
-        (DATA.assign(y=(DATA["y"] + 1) * (1 - DATA["d"] * (DATA.index < 10))), "d", {}, "improper"),
+        (
+            DATA.assign(y=(DATA["y"] + 1) * (1 - DATA["d"] * (DATA.index < 10))),
+            "d",
+            {"priors": fb.Priors(coefficients={"intercept": (0, 3)})},
+            "improper",
+        ),
         (DATA.assign(size=DATA["size"] - 2), 1, {"exposure": "size"}, "exposure must be positive"),
         (DATA, 1, {"exposure": "people"}, "Unknown exposure column"),
         (DATA, 1, {"nu": 4}, "nu is for"),

@@ -8,6 +8,7 @@ import subprocess
 import sys
 import threading
 import time
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -111,8 +112,8 @@ def test_published_cells(table, cell):
         else cell.procedure
     )
     study = studies.run(cell.design, methods, level=cell.level, replications=300, random_seed=1)
-    (row,) = simulations.rows(published.Table(table.title, 300, table.theirs, table.capped, [cell]), study)
-    assert row.noise
+    (row,) = simulations.rows(replace(table, replications=300, cells=[cell]), study)
+    assert row.close
 
 
 def test_a_study_of_a_fit(moderation):
