@@ -53,6 +53,10 @@ def shorter_regimes(case: Case, rows: int, **more: Any) -> list[Remedy]:
     return [Remedy("allow shorter regimes", {"trim": trim} | more)] * fits
 
 
+def variance_can_break(case: Case) -> bool:
+    return case.spec.scaled and _accepted(case, case.spec.with_keys([Key("variance", 1, variance=True)]))
+
+
 def _accepted(case: Case, spec: Spec) -> bool:
     spec = spec.with_keys([replace(key, count=max(key.count, 1)) for key in spec.keys or case.keys])
     try:
@@ -75,11 +79,23 @@ def formula(case: Case, equations: Iterable[int], edit: Callable[[str, str], tup
 
 
 def adding(
-    case: Case, term: str, equations: Iterable[int], rename: Callable[[Key], str] | None = None
-) -> dict[str, Any]:
-    """The arguments for a formula with one more term, which does not break."""
+    case: Case,
+    purpose: str,
+    term: str,
+    columns: int,
+    equations: Iterable[int],
+    rename: Callable[[Key], str] | None = None,
+) -> list[Remedy]:
+    """A formula with one more term, which does not break. A variance's regimes must then outnumber its columns too."""
+    spec = case.spec
     text = formula(case, equations, lambda y, rhs: (y, term if rhs.strip() == "1" else f"{rhs} + {term}"))
-    return {"formula": text} | renamed(case, rename or (lambda key: _by_terms(case.spec, key)))
+    arguments = {"formula": text} | renamed(case, rename or (lambda key: _by_terms(spec, key)))
+    for key in case.keys:
+        if key.variance and (trim := rows_needed(spec, key) + columns + 1) > spec.h:
+            arguments["trim"] = trim
+            if trim * (max(key.count, 1) + 1) > spec.T:
+                return []
+    return [change(case, purpose, **arguments)]
 
 
 def _by_terms(spec: Spec, key: Key) -> str:

@@ -83,8 +83,10 @@ def _steps(own: Linear) -> int:
 
 
 def _remedies(case: Case, kind: str, tested: bool, whole: bool) -> list[Remedy]:
-    about, names = case.question.about, ["coefficients", *["variance"] * case.spec.scaled]
+    about, names = case.question.about, ["coefficients", *["variance"] * changes.variance_can_break(case)]
     allow = changes.robust(case, "hetero") if kind == "variance" and not tested else []
+    if kind not in names:
+        return allow
     if about in ("sets", "changes"):
         return [Remedy("choose the breaks", {"on": names if len(names) > 1 else names[0]}, "select_breaks"), *allow]
     if about == "stability":

@@ -48,7 +48,7 @@ def check(case: Case) -> Diagnosis | None:
     remedies = changes.student_t(case)
     if not remedies and not any(key.variance for key in case.keys):
         dummies = " + ".join(f"I(trend == {spec.calendar.elapsed[row] + 1:g})" for row in rows)
-        remedies = [changes.change(case, "set them aside", **changes.adding(case, dummies, range(spec.n)))]
+        remedies = changes.adding(case, "set them aside", dummies, len(rows), range(spec.n))
     if case.sets and remedies and "family" in remedies[0].arguments and not in_flags.get():
         finding += " robustness() shows what they change."
     return diagnosis("outliers", finding + " Cut them from the sample." * (not remedies), remedies)

@@ -36,12 +36,13 @@ def check(case: Case) -> Diagnosis | None:
     term, name = f"season({period!r})", f"the seasons of the {period}"
     if not isinstance(period, str):
         term, name = f"season({period:g}{', 1' * bool(_harmonics(period))})", f"a cycle of {period:g} rows"
-    arguments = changes.adding(case, term, {e for *_, own, e in found if own == period})
+    columns = sum(map(len, seasons(case.spec.calendar, period, _harmonics(period))))
+    remedies = changes.adding(case, "allow for it", term, columns, {e for *_, own, e in found if own == period})
     return diagnosis(
         "seasons",
         f"The residuals are seasonal: {name} would explain {share:.0%} of their variance. That can hide a break, or "
         "pass for one.",
-        [changes.change(case, "allow for it", **arguments)],
+        remedies or changes.discover(case),
     )
 
 

@@ -9,6 +9,7 @@ from fiducial_breaks._diagnostics.case import Case, serial_ratio
 from fiducial_breaks._diagnostics.linear import Linear, deviance, left, with_a_step, with_best
 from fiducial_breaks._errors import Diagnosis, listing
 from fiducial_breaks._remedies import diagnosis
+from fiducial_breaks._spec.keys import Key
 
 # Deviances, each over the errors' long-run variance ratio.
 _CLEAR = 11.0  # that a slope, or a kink in it, must gain
@@ -23,12 +24,10 @@ def check(case: Case) -> Diagnosis | None:
     if not (found := {own.equation: kind for own in case.smooth if (kind := _kind(case, own))}):
         return None
     names = listing(case.spec.regression.responses[e] for e in found)
-    remedies = [changes.change(case, "allow for it", **changes.adding(case, "trend", found))]
+    remedies = changes.adding(case, "allow for it", "trend", 1, found)
     if case.spec.n == 1 and sum(bool(key.regressors) for key in case.keys) == 1 and found[0] != "steps":
-        kinked = changes.adding(
-            case, "trend", found, lambda key: "kink" + "+variance" * key.variance if key.regressors else key.name
-        )
-        remedies.insert(found[0] == "line", changes.change(case, "date a change in its slope", **kinked))
+        kinked = changes.adding(case, "date a change in its slope", "trend", 1, found, _as_kink)
+        remedies = remedies + kinked if found[0] == "line" else kinked + remedies
     finding = {
         "line": "One straight line fits at least as well as the breaks do." if case.spec.keys else "",
         "kink": "A line whose slope changes fits better.",
@@ -39,6 +38,10 @@ def check(case: Case) -> Diagnosis | None:
         f"{names} has a trend that the model leaves out, and that passes for breaks. {finding}".strip(),
         remedies,
     )
+
+
+def _as_kink(key: Key) -> str:
+    return "kink" + "+variance" * key.variance if key.regressors else key.name
 
 
 def _kind(case: Case, own: Linear) -> str | None:

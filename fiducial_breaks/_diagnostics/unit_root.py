@@ -31,7 +31,7 @@ def check(case: Case) -> Diagnosis | None:
         return None
     names = listing(case.spec.regression.responses[e] for e in found)
     text = changes.formula(case, found, lambda y, rhs: (_differenced(case, y), _differences(rhs)))
-    keys = changes.renamed(case, lambda key: key.name if {*key.name.split("+")} <= _GENERIC else "intercept")
+    keys = changes.renamed(case, lambda key: "+".join(dict.fromkeys(map(_key_word, split(key.name, "+")))))
     return diagnosis(
         "unit root",
         f"{names} looks integrated: it wanders like a random walk, and a unit root is not rejected. Such a series "
@@ -96,9 +96,17 @@ def _multiplies(y: np.ndarray) -> bool:
 
 def _differences(rhs: str) -> str:
     terms = (term.strip() for term in split(rhs, "+"))
-    kept = [
-        f"diff({term})" if re.fullmatch(r"[A-Za-z_]\w*|`[^`]+`|log\(\w+\)", term) and term != "season" else term
-        for term in terms
-        if not re.search(r"\btrend\b", term)
-    ]
-    return " + ".join(kept) or "1"
+    return " + ".join(_term(term) for term in terms if not re.search(r"\btrend\b", term)) or "1"
+
+
+def _term(term: str) -> str:
+    plain = re.fullmatch(r"[A-Za-z_]\w*|`[^`]+`|log\(\w+\)", term) and term != "season"
+    return f"diff({term})" if plain else term
+
+
+def _key_word(word: str) -> str:
+    """A change in a trend's slope is one in the mean of the changes."""
+    word = word.strip().rpartition(" ~ ")[2]
+    if word == "kink" or re.search(r"\btrend\b", word):
+        return "intercept"
+    return word if word in _GENERIC or re.fullmatch(r"ar\d+", word) else _term(word)

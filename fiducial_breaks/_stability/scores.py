@@ -81,28 +81,33 @@ class Scores:
     def _memory(self) -> np.ndarray:
         """An autoregression of the order that AIC prefers.
 
-        A break would pass for memory and hide itself, so two are fitted first. What that and the regression take out
-        of the true memory is measured on simulated samples, and put back.
+        A large break would pass for memory and hide itself, so up to two are fitted first, if they plainly gain on an
+        autoregression. What fitting takes out of the true memory is measured on simulated samples, and put back.
         """
         if self.vcov != "hac":
             return np.zeros(0)
-        T, left = len(self.e), self._unbroken(self.e[None])
+        T, tried = len(self.e), self._unbroken(self.e[None], 2)
+        price = (len(self.x) + 2) * math.log(T)
+        breaks = int(np.argmin([T * math.log(_yule_walker(own, 1)[1]) + m * price for m, own in enumerate(tried)]))
+        left = tried[breaks] / (np.sqrt(np.mean(tried[breaks] ** 2)) + 1e-300)
         fits = [_yule_walker(left, p) for p in range(1, min(_MOST_LAGS, max(T // 25, 1)) + 1)]
         phi = found = min(fits, key=lambda fit: T * math.log(fit[1]) + 2 * len(fit[0]))[0]
         for _ in range(2):
-            again = self._unbroken(self._rebuilt(phi, np.random.default_rng(0), max(6400 // T, 1)))
+            again = self._unbroken(self._rebuilt(phi, np.random.default_rng(0), max(6400 // T, 1)), breaks)[-1]
             phi = phi + found - _yule_walker(again, len(phi))[0]
             radius = np.abs(np.roots(np.r_[1, -phi])).max(initial=0)
             phi = phi * (_MOST_PERSISTENT / max(radius, _MOST_PERSISTENT)) ** np.arange(1, len(phi) + 1)
         return phi
 
-    def _unbroken(self, samples: np.ndarray) -> np.ndarray:
-        T = len(self.e)
-        x = np.vstack([self.x, self.weights]) if self.anchors.any() else self.x
-        moments = moments_of(x) if self.anchors.any() else self.moments
-        edges = best_edges([x], [samples], [moments], min(max(self.h, T // 10), T // 3), 2, 100)[2]
-        left = samples - kernels.refit(x, moments, samples, edges)[1]
-        return left / (np.sqrt(np.mean(left**2, axis=1, keepdims=True)) + 1e-300)
+    def _unbroken(self, samples: np.ndarray, most: int) -> list[np.ndarray]:
+        """What is left of the samples by 0, ..., `most` breaks."""
+        if not most:
+            return [samples]
+        T, x, moments = len(self.e), self.x, self.moments
+        if self.anchors.any():
+            moments = moments_of(x := np.vstack([x, self.weights]))
+        edges = best_edges([x], [samples], [moments], min(max(self.h, T // 10), T // 3), most, 100)
+        return [samples, *(samples - kernels.refit(x, moments, samples, own)[1] for own in edges[1:])]
 
 
 def best_edges(
