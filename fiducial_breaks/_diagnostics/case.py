@@ -111,7 +111,7 @@ class Case:
         """Whether to look for trends and seasons. In a long series, any that matter show in the residuals' memory."""
         if not self.spec.scaled and self.estimate.fitted.min() < 1e-6:  # no linear form stands for a rate of zero
             return False
-        if self.spec.T <= 2 * MOST_POINTS or self.spec.regression.traits.dependent:
+        if self.spec.T <= 2 * MOST_POINTS or any(own.lags for own in self.spec.regression.regressors):
             return self.spec.T >= 16
         u = self.scores[0]
         return any(abs(np.vdot(u[lag:], u[:-lag])) > 3 * np.vdot(u, u) / math.sqrt(u.size) for lag in (1, 2))

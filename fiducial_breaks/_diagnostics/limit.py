@@ -15,7 +15,7 @@ from fiducial_breaks._remedies import diagnosis
 
 _LOOKS = 20  # about how many independent tests the windows at both ends amount to
 _FEWEST = 3  # rows in a window; fewer would be outliers
-_MOST = 20_000  # rows from which the noise is measured
+_MOST = 20_000  # rows that are looked at, evenly spread
 
 
 def pressed(date: Date) -> int | None:
@@ -38,7 +38,7 @@ def piled_up(case: Case) -> Diagnosis | None:
 def in_the_ends(case: Case) -> Diagnosis | None:
     """Score tests of a change in the first or last rows, with the noise measured on the others."""
     spec, h = case.spec, case.spec.h
-    if h <= _FEWEST or 3 * h > spec.T:
+    if h <= _FEWEST * (spec.T // _MOST + 1) or 3 * h > spec.T:
         return None
     p, rows, last = min((*test, last) for last in (False, True) for test in _tests(case, last))
     if p * _LOOKS > SIGNIFICANT:
@@ -54,17 +54,17 @@ def in_the_ends(case: Case) -> Diagnosis | None:
 
 def _tests(case: Case, last: bool) -> list[tuple[float, int]]:
     """P-values, with the rows of the window at one end: for each coefficient that may break, and for the variance."""
-    spec, order, found = case.spec, slice(None, None, -1 if last else 1), [(1.0, 0)]
-    count = min(2 * spec.h, spec.T // 2)  # past the limit, so that a change just inside it is seen to be there
+    spec, step, found = case.spec, case.spec.T // _MOST + 1, [(1.0, 0)]
+    order, middle = slice(None, None, -step if last else step), slice(spec.h, spec.T - spec.h, step)
+    count = min(2 * spec.h, spec.T // 2) // step  # past the limit, so that a change just inside it is seen there
     n, tested = np.arange(1, count + 1), frozenset().union(*(key.regressors for key in case.keys))
     for own in case.equations:
-        middle = slice(spec.h, min(spec.T - spec.h, spec.h + _MOST))
         u, inner = own.u[order][:count], own.u[middle] - own.u[middle].mean()
         noise, rho = np.mean(inner**2) + 1e-300, serial_ratio(inner, 0.5)
         clipped = u.clip(-4 * np.sqrt(noise), 4 * np.sqrt(noise))
         local = np.maximum(np.cumsum(np.diff(u, prepend=u[0]) ** 2) / (2 * n), noise)
         columns = [c in tested for c in spec.regression.equation(own.equation)]
-        Q = whitener(own.broken) @ own.broken[:, order][:, :count]
+        Q = whitener(own.broken[:, order]) @ own.broken[:, order][:, :count]
         for whole in itertools.compress(own.plain, columns):
             x, there = whole[order][:count], whole[middle] ** 2
             unequal = max(there @ inner**2 / (there.sum() * noise + 1e-300), 1.0)
@@ -77,4 +77,4 @@ def _tests(case: Case, last: bool) -> list[tuple[float, int]]:
             total, df = np.cumsum(clipped**2) / noise / tails, n / tails
             p = 2 * np.minimum(chdtr(df, total), chdtrc(df, total))[_FEWEST - 1 :]
             found.append((float(p.min()), _FEWEST + int(np.argmin(p))))
-    return [test for test in found if test[1] < spec.h]
+    return [(p, rows * step) for p, rows in found if rows * step < spec.h]
