@@ -144,7 +144,8 @@ def section(run: Runner) -> Iterator[str]:
         f"and they run from {rates.min():.1f} to {rates.max():.1f}. The regressors come on top of an intercept, and "
         "all coefficients are tested. The heteroskedastic errors have the variance (1 + 3x²)/4 in the first regressor. "
         "`max_breaks` is 2 unless stated. Lowest and highest are over all rows that test for any break, but for supLR "
-        "under a robust `vcov`. The design of the tests was chosen with pilots of cells like these in view."
+        "under a robust `vcov`. The tests were designed with pilots of cells like these in view, and changed twice "
+        "after cells of this page had failed."
     )
     yield grid
     yield f"Other errors, keys and families; {outside[1]} of {len(more)} rates lie outside:"

@@ -20,7 +20,7 @@ from fiducial_breaks._likelihood.surface import Estimate
 
 # The first of these that speaks is the only one to speak, since whatever the others would find may be its symptom.
 _CAUSES = (outliers.overwhelming, seasons.check, trend.check, unit_root.check, outliers.check)
-# Otherwise each of these speaks, unless one that it lists has.
+# Otherwise each of these speaks, unless one that it lists has. An empty message only silences.
 _OTHERS = {
     limit.in_the_ends: (),
     omitted.in_coefficients: (limit.in_the_ends,),

@@ -63,14 +63,12 @@ class Scores:
         return left / (np.sqrt(np.mean(left**2, axis=1, keepdims=True)) + 1e-300)
 
     def draw(self, rng: np.random.Generator, count: int) -> np.ndarray:
-        """Normal errors; or the residuals with random signs, or for a variance in random order, and their memory."""
-        if self.vcov == "iid":
-            return self.residuals(rng.standard_normal((count, len(self.e))))
+        """The residuals, less their memory, in random order; or with random signs, where their variances may differ."""
         return self._rebuilt(self._memory, rng, count)
 
     def _rebuilt(self, phi: np.ndarray, rng: np.random.Generator, count: int) -> np.ndarray:
         innovations = np.convolve(self.e, np.r_[1, -phi])[: len(self.e)]
-        if self.variance:
+        if self.variance or self.vcov == "iid":
             drawn = rng.permuted(np.tile(innovations, (count, 1)), axis=1)
         else:
             signs = 2 * rng.integers(0, 2, (count, len(innovations)), dtype=np.int8) - 1
