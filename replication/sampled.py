@@ -62,9 +62,9 @@ def section(run: Runner) -> Iterator[str]:
     yield (
         "All ten of our lengths in Table 1 of Eo and Morley (2008) exceed theirs. They rank dates by a histogram of "
         f"{DRAWS:,} draws, whose noise favours lucky dates and so shortens a set. Here each of {RUNS} samples is both "
-        "integrated and sampled with their blocks and numbers of draws, starting at the best dates. Sampling explains "
-        "much of the gap in the longer series and little in the shortest. What is left over is about one date or less, "
-        "as it would be if their sets stopped a date short of 95%; we cannot confirm that. Lengths are means over the "
-        "two dates."
+        "integrated and sampled with their blocks and numbers of draws, starting at the best dates. "
+        "Sampling explains most of the gap from T = 160 on, and more than all of it at 640. Up to 320 about half a "
+        "date is left over, as it would be if their sets stopped at the date nearest to 95% and not the first past "
+        "it; we cannot confirm that. Lengths are means over the two dates."
     )
     yield markdown(["design", "ours less theirs", "integrated less sampled", "left over"], rows)
