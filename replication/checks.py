@@ -46,10 +46,11 @@ def _regression(rng: np.random.Generator, heteroskedastic: bool = False) -> pd.D
 
 
 _COUNTS, _LAG = (("family", "poisson"),), (("ar", 1),)
+_TAILS = "a shift of 2, t(5) errors"
 RIGHT = [
     Case("a shift of 1", lambda g: _quarterly(_LATE + _noise(g))),
     Case("a shift of 1.5, T = 60", lambda g: (1.5 * _LATE + _noise(g))[70:130]),
-    Case("a shift of 2, t(5) errors", lambda g: 2 * _LATE + g.standard_t(5, T)),
+    Case(_TAILS, lambda g: 2 * _LATE + g.standard_t(5, T)),
     Case("a variance break", lambda g: (1 + _LATE) * _noise(g), key="variance"),
     Case(
         "AR(0.7) and a shift of 2, `ar=1`",
@@ -118,8 +119,9 @@ def section(run: Runner, runs: int = RUNS) -> Iterator[str]:
     yield "## The warnings"
     yield (
         f"Shares of {runs:,} runs of {T} rows; sizes are in standard deviations of the noise. The thresholds were set "
-        f"with pilots of these cases in view. Where the model is right, at most "
-        f"**{right.to_numpy().max():.3f}** warn at all:"
+        "with pilots of these cases in view. Where the model is right, at most "
+        f"**{right.drop(_TAILS).to_numpy().max():.3f}** warn at all. With t(5) errors, which it does not describe but "
+        f"which do a mean's set little harm, {right.loc[_TAILS].max():.3f} do."
     )
     header = ["`fiducial()`", "`select_breaks`"]
     yield markdown(["series", *header], ([name, *(f"{share:.3f}" for share in own)] for name, own in right.iterrows()))

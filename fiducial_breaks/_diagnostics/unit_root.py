@@ -57,7 +57,7 @@ def wanders(case: Case, own: Linear) -> bool:
         + (_PER_DATE + _SEARCHED * any(lags)) * dates
         + _PER_CHANGE * (2 if slow else 1) * (len(own.broken) - len(own.plain))
     )
-    return gain(case, own, own.u, own.broken) < chance and not hidden_step(own)
+    return gain(case, own, own.u, own.broken) < chance and (any(lags) or not hidden_step(own))
 
 
 def gain(case: Case, own: Linear, u: np.ndarray, *columns: np.ndarray) -> float:
