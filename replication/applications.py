@@ -260,6 +260,8 @@ APPLICATIONS: dict[str, tuple[str, Callable[[pd.DataFrame], Rows], str]] = {
         "japan_core_cpi",
         yamamoto,
         "Japan's CPI less fresh food, from the Statistics Bureau, seasonally adjusted by STL. The paper uses the "
-        "official adjusted series.",
+        "official adjusted series. "
+        "The tests are the textbook ones. Our default test allows for more of the series' persistence, and does not "
+        "reject at 5%.",
     ),
 }

@@ -60,7 +60,7 @@ def test_nile():
 def test_japanese_inflation(reference):
     """`Fstats(y ~ 1, vcov = kernHAC)` in R's strucchange peaks at 16.84; Yamamoto (2014) has 18.10 on other data."""
     data = reference("japan_core_cpi")["1984Q4":"2013Q4"]
-    steps = fb.select_breaks("growth(cpi) ~ 1", data, vcov="hac").steps
+    steps = fb.select_breaks("growth(cpi) ~ 1", data, vcov="hac", textbook=True).steps
     assert (str(steps["date"][0]), steps["kept"].tolist()) == ("1997Q4", [True, False])
     assert steps["statistic"][0] == pytest.approx(16.84, rel=0.05)
 
