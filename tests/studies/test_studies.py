@@ -145,6 +145,14 @@ def test_processes_give_the_same_numbers(serial):
     xr.testing.assert_identical(studies.run(studies.design("em08_mean", T=40), n_jobs=2, **OPTIONS), serial)
 
 
+def test_a_cluster_gives_the_same_numbers(serial, tmp_path):
+    from distributed import Client
+
+    local = {"processes": False, "n_workers": 1, "host": "127.0.0.1", "dashboard_address": None}
+    with Client(**local, threads_per_worker=1, local_directory=tmp_path) as client:
+        xr.testing.assert_identical(studies.run(studies.design("em08_mean", T=40), client=client, **OPTIONS), serial)
+
+
 def wait_for_chunks(folder, count):
     for _ in range(6000):
         if len(list(folder.glob("*.npz"))) >= count:
@@ -153,6 +161,7 @@ def wait_for_chunks(folder, count):
     raise TimeoutError
 
 
+@pytest.mark.slow
 def test_a_cluster_that_loses_a_worker_gives_the_same_numbers(serial, tmp_path):
     from distributed import Client, LocalCluster
 
