@@ -148,7 +148,7 @@ def test_processes_give_the_same_numbers(serial):
 def test_a_cluster_gives_the_same_numbers(serial, tmp_path):
     from distributed import Client
 
-    local = {"processes": False, "n_workers": 1, "host": "127.0.0.1", "dashboard_address": None}
+    local = {"processes": False, "n_workers": 1, "protocol": "inproc://", "dashboard_address": None}
     with Client(**local, threads_per_worker=1, local_directory=tmp_path) as client:
         xr.testing.assert_identical(studies.run(studies.design("em08_mean", T=40), client=client, **OPTIONS), serial)
 
