@@ -7,7 +7,7 @@ from scipy import fft
 
 VCOVS = ("iid", "hetero", "hac")
 
-_MOST_PERSISTENT = 0.97  # Andrews and Monahan's bound on the prewhitening filter
+MOST_PERSISTENT = 0.97  # Andrews and Monahan's bound on the prewhitening filter
 
 
 def long_run_variance(v: np.ndarray, vcov: str) -> float:
@@ -32,10 +32,10 @@ def hac(v: np.ndarray, rows: np.ndarray) -> np.ndarray:
     before, now = v[:, :-1] * inside[:, 1:], v[:, 1:]
     A = np.linalg.solve(before.mT @ before + 1e-10 * np.eye(k), before.mT @ now)
     if k == 1:
-        A = A.clip(-_MOST_PERSISTENT, _MOST_PERSISTENT)
+        A = A.clip(-MOST_PERSISTENT, MOST_PERSISTENT)
     else:
         left, values, right = np.linalg.svd(A)
-        A = left * values.clip(max=_MOST_PERSISTENT)[:, None] @ right
+        A = left * values.clip(max=MOST_PERSISTENT)[:, None] @ right
     e = now - before @ A
     padded = fft.next_fast_len(2 * T, real=True)
     weights = np.zeros((len(v), padded))

@@ -20,9 +20,9 @@ def change(case: Case, purpose: str, **arguments: Any) -> Remedy:
     return Remedy(purpose, arguments | dict(case.question.switch))
 
 
-def robust(case: Case, vcov: str, purpose: str = "allow for that") -> list[Remedy]:
+def robust(case: Case, vcov: str) -> list[Remedy]:
     """Tests of a system have no robust form, but they have a bootstrap."""
-    question = case.question
+    question, purpose = case.question, "allow for that"
     if question.about == "changes" or (question.about != "sets" and case.spec.n > 1):
         errors = "resample" if any(key.variance for key in case.keys) else "wild"
         drawn = vcov == "hetero" and case.spec.scaled

@@ -76,6 +76,10 @@ def left(y: np.ndarray, *columns: np.ndarray) -> np.ndarray:
     return y - y @ Q.T @ Q
 
 
+def autocorrelation(u: np.ndarray) -> float:
+    return float(u[1:] @ u[:-1] / (u @ u + 1e-300))
+
+
 def deviance(u: np.ndarray) -> float:
     return len(u) * float(np.log(u @ u + 1e-300))
 

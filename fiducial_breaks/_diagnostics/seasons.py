@@ -10,7 +10,7 @@ from scipy.special import fdtrc
 
 from fiducial_breaks._diagnostics import changes
 from fiducial_breaks._diagnostics.case import SIGNIFICANT, Case
-from fiducial_breaks._diagnostics.linear import Linear, basis, left
+from fiducial_breaks._diagnostics.linear import Linear, autocorrelation, basis, left
 from fiducial_breaks._errors import Diagnosis
 from fiducial_breaks._remedies import diagnosis
 from fiducial_breaks._spec.time.calendar import Calendar
@@ -76,7 +76,7 @@ def _test(calendar: Calendar, own: Linear, period: Period, tries: int) -> tuple[
     u, rest = left(own.u, known), left(own.u, known, columns)
     if (share := (u @ u - rest @ rest) / (own.u @ own.u + 1e-300)) < _SHARE:
         return None
-    rho = max(v[1:] @ v[:-1] / (v @ v + 1e-300) for v in (u, rest))  # fitting a slow cycle takes memory out of `rest`
+    rho = max(autocorrelation(u), autocorrelation(rest))  # fitting a slow cycle takes memory out of `rest`
     u, known, columns = (values[..., 1:] - rho * values[..., :-1] for values in (u, known, columns))
     narrow, wide = basis(known), basis(known, columns)
     before, after = (u @ u - np.sum((Q @ u) ** 2) + 1e-14 * (u @ u) for Q in (narrow, wide))

@@ -8,7 +8,7 @@ import numpy as np
 
 from fiducial_breaks._diagnostics import changes
 from fiducial_breaks._diagnostics.case import Case
-from fiducial_breaks._diagnostics.linear import Linear, deviance, hidden_step, left
+from fiducial_breaks._diagnostics.linear import Linear, autocorrelation, deviance, hidden_step, left
 from fiducial_breaks._errors import Diagnosis, listing
 from fiducial_breaks._likelihood.simulate import coefficient_paths
 from fiducial_breaks._remedies import diagnosis
@@ -47,9 +47,11 @@ def wanders(case: Case, own: Linear) -> bool:
         sum(weight for _, source, weight in regression.regressors[c].lags if source == own.equation) for c in columns
     ]
     fitted = float(np.mean(coefficient_paths(spec, case.estimate)[:, columns] @ lags)) if any(lags) else 0.0
-    if 1 - (1 - fitted) * (1 - _memory(own.u)) < _PERSISTENT:
+    if 1 - (1 - fitted) * (1 - autocorrelation(own.u)) < _PERSISTENT:
         return False
-    slow = sum(not lag and _memory(x - x.mean()) > 0.9 for lag, x in zip(lags, regression.X.T[columns], strict=True))
+    slow = sum(
+        not lag and autocorrelation(x - x.mean()) > 0.9 for lag, x in zip(lags, regression.X.T[columns], strict=True)
+    )
     dates = sum(bool(spec.key_of(j).regressors) for j in range(len(spec.space)))
     chance = (
         CHANCE
@@ -71,10 +73,6 @@ def gain(case: Case, own: Linear, u: np.ndarray, *columns: np.ndarray) -> float:
 
 def _lagged(values: np.ndarray, count: int) -> np.ndarray:
     return np.array([values[_LAGS + 1 - lag : -lag] for lag in range(1, count + 1)])
-
-
-def _memory(u: np.ndarray) -> float:
-    return float(u[1:] @ u[:-1] / (u @ u + 1e-300))
 
 
 def _differenced(case: Case, response: str) -> str:

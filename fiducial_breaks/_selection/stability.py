@@ -17,7 +17,7 @@ from fiducial_breaks._results.tests import BreakTests
 from fiducial_breaks._selection.battery import Battery
 from fiducial_breaks._selection.ladder import Ladder
 from fiducial_breaks._spec.keys import KeyName
-from fiducial_breaks._stability import statistics as stats
+from fiducial_breaks._stability.reference import beside_a_trend
 from fiducial_breaks._stability.statistics import Options
 
 
@@ -79,7 +79,7 @@ def stability_tests(
         base = Recipe.without_breaks(formula, data, model).analysis(0)
         ladder = Ladder(base.spec, on, 5 if max_breaks is None else max_breaks)
         options.check(base.spec, ladder.keys)
-        slow = options.bootstrapped or (stats.trending(base.spec) and bool(ladder.keys[0].regressors))
+        slow = options.bootstrapped or beside_a_trend(base.spec, ladder.keys[0])
         most = 1 if max_breaks is None and slow and ladder.partitions is None else ladder.most[0]
         doubts = [*base.notices, *ladder.notices * (max_breaks is not None)]
         table, notes, curve = Battery(ladder, most, options).run()

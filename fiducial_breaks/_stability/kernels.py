@@ -6,18 +6,12 @@ import math
 
 import numpy as np
 
+from fiducial_breaks._asymptotics.longrun import MOST_PERSISTENT
 from fiducial_breaks._jit import inner, kernel, vector_inner
+from fiducial_breaks._likelihood.sums.dot import dot
 
 _RIDGE = 1e-10  # per row; a direction that a regime cannot identify then adds nothing
 REACH = 2.9  # bandwidths out to the quadratic-spectral kernel's third zero; the rest moves a variance by under 1%
-
-
-@vector_inner
-def _dot(a: np.ndarray, b: np.ndarray) -> float:
-    total = 0.0
-    for t in range(len(a)):
-        total += a[t] * b[t]
-    return total
 
 
 @vector_inner
@@ -25,19 +19,19 @@ def _sum_variance(v: np.ndarray, reach: float, spare: np.ndarray) -> float:
     """The variance of the sum of v: White's where `reach` is zero, and otherwise `longrun.hac` out to that reach."""
     n = len(v)
     if reach == 0 or n < 4:
-        return _dot(v, v)
+        return dot(v, v)
     before, now, e = v[:-1], v[1:], spare[: n - 1]
-    a = min(max(_dot(before, now) / (_dot(before, before) + 1e-300), -0.97), 0.97)
+    a = min(max(dot(before, now) / (dot(before, before) + 1e-300), -MOST_PERSISTENT), MOST_PERSISTENT)
     for t in range(n - 1):
         e[t] = now[t] - a * before[t]
-    square, product = _dot(e, e), _dot(e[:-1], e[1:])
+    square, product = dot(e, e), dot(e[:-1], e[1:])
     rho = min(max(product / (square - e[-1] ** 2 + 1e-300), -0.99), 0.99)
     width, total = max(1.3221 * (4 * rho**2 / (1 - rho) ** 4 * (n - 1)) ** 0.2, 1e-6), square
     step = 1.2 * math.pi / width
     turn, sine, cosine = (math.sin(step), math.cos(step)), 0.0, 1.0
     for lag in range(1, int(min(reach * width, n - 2)) + 1):
         sine, cosine, z = sine * turn[1] + cosine * turn[0], cosine * turn[1] - sine * turn[0], lag * step
-        total += 6 * (sine / z - cosine) / (z * z) * (product if lag == 1 else _dot(e[:-lag], e[lag:]))
+        total += 6 * (sine / z - cosine) / (z * z) * (product if lag == 1 else dot(e[:-lag], e[lag:]))
     return max(total, 0.01 * square) * n / (n - 2) / (1 - a) ** 2
 
 
@@ -55,7 +49,7 @@ def spreads(z: np.ndarray, u: np.ndarray, reach: float) -> np.ndarray:
 
 @vector_inner
 def _wald(f: np.ndarray, g: np.ndarray, e: np.ndarray, edges: np.ndarray, reach: float, spare: np.ndarray) -> float:
-    change, v, variance = _dot(f, e), spare[0], 1e-24
+    change, v, variance = dot(f, e), spare[0], 1e-24
     for t in range(len(e)):
         v[t] = g[t] * (e[t] - change * f[t])
     for r in range(len(edges) - 1):
@@ -159,8 +153,8 @@ def refit(x: np.ndarray, moments: np.ndarray, e: np.ndarray, edges: np.ndarray) 
             a, b = edges[s, r], edges[s, r + 1]
             _inverse_root(moments, a, b, b - a, L, W)
             for i in range(q):
-                S[i] = _dot(x[i, a:b], e[s, a:b])
-                c[i] = _dot(W[i, : i + 1], S[: i + 1])
+                S[i] = dot(x[i, a:b], e[s, a:b])
+                c[i] = dot(W[i, : i + 1], S[: i + 1])
                 explained[s, i] += c[i] ** 2
             for j in range(q):
                 slope, own, values = 0.0, fitted[s, a:b], x[j, a:b]

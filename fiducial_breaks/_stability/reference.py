@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Literal, NamedTuple
@@ -45,12 +46,16 @@ def source(spec: Spec, key: Key, form: str, options: Options) -> Source:
     """Where p-values come from: the limit law, `calibrated.py`, or fitting the models again to each of many samples."""
     if options.bootstrapped:
         return "samples"
-    if form == "wald" and not options.textbook and (options.vcov != "iid" or _trend(spec, key) or short(spec, key)):
+    if (
+        form == "wald"
+        and not options.textbook
+        and (options.vcov != "iid" or beside_a_trend(spec, key) or short(spec, key))
+    ):
         return "calibrated"
-    return "samples" if _trend(spec, key) or (short(spec, key) and not options.textbook) else "limit"
+    return "samples" if beside_a_trend(spec, key) or (short(spec, key) and not options.textbook) else "limit"
 
 
-def _trend(spec: Spec, key: Key) -> bool:
+def beside_a_trend(spec: Spec, key: Key) -> bool:
     """Andrews' law does not hold for coefficients beside a trend."""
     return trending(spec) and bool(key.regressors)
 
@@ -91,10 +96,10 @@ def null_draws(
     the family's own and the regressors as observed (Hansen 2000), unless the test is robust.
     """
     fixed = not options.bootstrapped and (options.vcov == "iid" or options.textbook)
-    default = _TREND if _trend(null.spec, key) else _SHORT
+    default = _TREND if beside_a_trend(null.spec, key) else _SHORT
     return replicate(
         _fixed_regressors(null) if fixed else _bootstrap(null, key, options),
-        lambda _, y: statistic(lambda surface: surface.with_response(y, lags=not fixed)),
+        lambda _, y: statistic(functools.cache(lambda surface: surface.with_response(y, lags=not fixed))),
         replications_for(1 - options.level, options.repeat.replications, default),
         _seed(options),
         options.repeat.n_jobs,
@@ -164,7 +169,7 @@ def double_maximum(
 ) -> tuple[Dates, Verdict] | None:
     """UDmax and its dates, where two or more dates of the alternative's only key do better than one and `critical`.
 
-    A level that rises and returns can hide from the test of one break (Bai and Perron 2003, section 5.5).
+    A level that rises and returns can hide from the test of one break (Bai and Perron 2003).
     """
     spec, (key,) = null.spec, alternative.spec.keys
     if most < 2 or spec.n > 1 or key.kinks or options.textbook:
@@ -187,7 +192,7 @@ def reference_note(spec: Spec, keys: list[Key], form: str, options: Options) -> 
     kinds = {source(spec, key, form, options) for key in keys}
     simulated = "simulated for this sample" + " where the limit law would not hold" * ("limit" in kinds)
     note = f"P-values are {'asymptotic' if kinds == {'limit'} else simulated}."
-    if any(_trend(spec, key) for key in keys):
+    if any(beside_a_trend(spec, key) for key in keys):
         note += " They assume that the series is stationary around its trend."
     if options.vcov != "iid" and options.textbook:
         note += " These textbook robust tests can reject far too often; the default ones hold their level."

@@ -14,6 +14,7 @@ import numpy as np
 
 from fiducial_breaks._analysis.analysis import Analysis
 from fiducial_breaks._analysis.evidence import density_terms
+from fiducial_breaks._asymptotics.longrun import MOST_PERSISTENT
 from fiducial_breaks._likelihood.families.base import MM, M, S
 from fiducial_breaks._likelihood.simulate import variance_regime
 from fiducial_breaks._likelihood.sums.problem import BASE
@@ -21,7 +22,6 @@ from fiducial_breaks._likelihood.surface import Surface
 from fiducial_breaks._stability import kernels
 
 _MOST_LAGS = 4
-_MOST_PERSISTENT = 0.97
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,7 +94,7 @@ class Scores:
             again = self._unbroken(self._rebuilt(phi, np.random.default_rng(0), max(6400 // T, 1)), breaks)[-1]
             phi = phi + found - _yule_walker(again, len(phi))[0]
             radius = np.abs(np.roots(np.r_[1, -phi])).max(initial=0)
-            phi = phi * (_MOST_PERSISTENT / max(radius, _MOST_PERSISTENT)) ** np.arange(1, len(phi) + 1)
+            phi = phi * (MOST_PERSISTENT / max(radius, MOST_PERSISTENT)) ** np.arange(1, len(phi) + 1)
         return phi
 
     def _unbroken(self, samples: np.ndarray, most: int) -> list[np.ndarray]:

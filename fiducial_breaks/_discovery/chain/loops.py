@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from fiducial_breaks._jit import inner, tiny, vector_inner
+from fiducial_breaks._jit import inner, tiny
 
 # Numba compiles a function anew for each literal that it is called with, unless the literal is passed through this.
 whole: Callable[[int], int] = np.int64  # type: ignore[assignment]
@@ -35,14 +35,6 @@ def add(out: np.ndarray, factor: float, a: np.ndarray) -> None:
 def add_product(out: np.ndarray, factor: float, a: np.ndarray, b: np.ndarray) -> None:
     for t in range(len(out)):
         out[t] += factor * a[t] * b[t]
-
-
-@vector_inner
-def dot(a: np.ndarray, b: np.ndarray) -> float:
-    total = 0.0
-    for t in range(len(a)):
-        total += a[t] * b[t]
-    return total
 
 
 @tiny

@@ -7,9 +7,10 @@ import math
 import numpy as np
 
 from fiducial_breaks._discovery.chain.arrays import SIDE, Model, State, Work
-from fiducial_breaks._discovery.chain.loops import add, choose, dot, draw, eliminate
+from fiducial_breaks._discovery.chain.loops import add, choose, draw, eliminate
 from fiducial_breaks._discovery.chain.noise import whiten
 from fiducial_breaks._jit import inner
+from fiducial_breaks._likelihood.sums.dot import dot
 
 
 @inner
