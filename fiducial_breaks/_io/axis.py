@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fiducial_breaks._errors import InputError, listing, unknown
+from fiducial_breaks._errors import unknown
 from fiducial_breaks._io.numbers import is_number, read_written
 from fiducial_breaks._io.spellings import Stamp, period_of_year, read_stamp
 
@@ -34,6 +34,7 @@ class Axis:
     stamps: list[Stamp | None]
     named: bool
     numbers: bool = False
+    rivals: tuple[str, ...] = ()  # its title and those of the columns that could as well be the dates
 
     @property
     def rows(self) -> np.ndarray:
@@ -71,7 +72,7 @@ def find_axis(cells: np.ndarray, time: str | None = None, across: int | None = N
     ]
     if rivals and not best.numbers and rivals[0].stamps[rivals[0].rows[-1]][:2] == best.stamps[best.rows[-1]][:2]:  # type: ignore[index]
         titles = (cells[max(axis.rows[0] - 1, 0), axis.columns[0]] for axis in (best, *rivals))
-        raise InputError(f"Several columns could be the dates: {listing(titles)}. Name one with time (--time).")
+        return replace(best, rivals=tuple(titles))
     return (
         best if len(cells) <= _SAMPLE else _whole(cells, sorted({c for axis in found[:2] for c in axis.columns}), time)
     )

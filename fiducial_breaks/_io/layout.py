@@ -56,9 +56,10 @@ def locate(grid: Grid, time: str | None) -> tuple[Axis | None, bool]:
     across = (
         None if time or (down and down.rank[1] >= grid.cells.shape[1]) else find_axis(grid.cells.T, across=_HEADER_ROWS)
     )
-    return (
-        (across, True) if across and not across.numbers and (down is None or across.rank > down.rank) else (down, False)
-    )
+    wide = bool(across and not across.numbers and (down is None or across.rank > down.rank))
+    if (axis := across if wide else down) and axis.rivals:
+        raise InputError(f"Several columns could be the dates: {listing(axis.rivals)}. Name one with time (--time).")
+    return axis, wide
 
 
 def make_table(grid: Grid, axis: Axis | None, across: bool, where: Mapping[str, Any]) -> Table:

@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 import fiducial_breaks as fb
@@ -74,6 +74,7 @@ SPELLINGS = {
     st.sampled_from([".", ":", "..", "NA", "#N/A", ""]),
     st.tuples(*[st.booleans()] * 3),
 )
+@example(("Q", "%YQ%q"), 1800, [0] * 10 + [10**5, None] * 2, (",", ".", ""), "utf-8", "\n", ".", (False, True, False))
 def test_generated_tables_round_trip(tmp_path_factory, dates, year, cents, marks, encoding, end, missing, switches):
     (separator, decimal, thousands), (newest_first, across, titled) = marks, switches
     values = [1.25, *(np.nan if c is None else c / 100 for c in cents), -2.5]

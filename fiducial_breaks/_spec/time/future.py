@@ -45,7 +45,7 @@ def _days(times: pd.DatetimeIndex, ahead: np.ndarray, unit: float, closes: bool)
     stamps = times.to_numpy()
     days = stamps.astype("M8[D]")
     if unit >= 1:
-        later = np.busday_offset(days[-1], ahead, roll="backward", weekmask=working_days(days))
+        later = np.busday_offset(days[-1], ahead, roll="backward", weekmask=working_days(days).tolist())
         return pd.DatetimeIndex(later + (stamps[-1] - days[-1]))
     week = np.timedelta64(7, "D")  # the latest week repeats; in a shorter sample, the latest day
     lap = week if stamps[-1] - stamps[0] >= week else np.timedelta64(1, "D")

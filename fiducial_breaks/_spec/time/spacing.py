@@ -121,7 +121,7 @@ def _daily(days: np.ndarray) -> Spacing:
     steps, open_ = np.diff(days).astype(float), working_days(days)
     if np.median(steps) != 1 or open_.all():
         return _annualised(_grid(steps))
-    missed = np.busday_count(days[:-1] + np.timedelta64(1, "D"), days[1:], weekmask=open_)
+    missed = np.busday_count(days[:-1] + np.timedelta64(1, "D"), days[1:], weekmask=open_.tolist())
     long = missed > _LONGEST_HOLIDAY
     counts = np.where(long, missed + 1.0, 1.0) if long.any() else None
     return Spacing(1.0, counts, np.flatnonzero(long), closes=True, per_year=_TRADING_DAYS)
