@@ -15,9 +15,11 @@ from fiducial_breaks._io.table import read_table
 from fiducial_breaks._load import load
 from fiducial_breaks._methods.ilr import expected_length
 from fiducial_breaks._model import BreakModel
+from fiducial_breaks._results.changes import Changes
 from fiducial_breaks._results.comparison import Comparison
 from fiducial_breaks._results.distribution import DateDistribution
 from fiducial_breaks._results.fit import BreakFit
+from fiducial_breaks._results.forecast import Forecast
 from fiducial_breaks._results.robustness import Robustness
 from fiducial_breaks._results.sets import DateSet, DateSets
 from fiducial_breaks._results.tests import BreakTests
@@ -40,12 +42,14 @@ __all__ = [
     "BreakModel",
     "BreakTests",
     "BreakWarning",
+    "Changes",
     "Comparison",
     "DateDistribution",
     "DateSet",
     "DateSets",
     "DiagnosticWarning",
     "Discovery",
+    "Forecast",
     "InputError",
     "Priors",
     "Robustness",

@@ -72,3 +72,10 @@ def generator(random_seed: Seed) -> np.random.Generator:
 def check_flag(name: str, value: object) -> None:
     if not isinstance(value, bool | np.bool_):
         raise InputError(f"{name} must be True or False, not {value!r}.")
+
+
+def fixed_rng(draws: int | None, random_seed: Seed) -> np.random.Generator:
+    """For figures that are only worked out from `draws`, and should be the same at each call."""
+    if draws is not None:
+        check_count("draws", draws, 100)
+    return generator(0 if random_seed is None else random_seed)

@@ -11,7 +11,7 @@ import numpy as np
 import xarray as xr
 
 from fiducial_breaks import studies
-from replication import checks, discovery, hard, sizes
+from replication import checks, discovery, hard, outcomes, sizes
 from replication.common import Runner, assemble, parser
 from tools.pages import markdown, write
 
@@ -143,6 +143,8 @@ def main() -> None:
     run = Runner("evidence", 8, given.resume)
     sections = {
         "Discovery": lambda: discovery.section(run, given.reference),
+        "The size of a change": lambda: outcomes.changes(run),
+        "Forecasts": lambda: outcomes.forecasts(run),
         "The robust set": lambda: robust(run),
         "The conditional set": lambda: conditional(run),
         "The warnings": lambda: checks.section(run),

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from fiducial_breaks._likelihood.integration.exact import Marginals, integrate
+from fiducial_breaks._likelihood.integration.exact import Marginals, integrable, integrate
 from fiducial_breaks._likelihood.searches.optimum import GIVEN, Optimum, optimise
 from fiducial_breaks._likelihood.surface import Estimate, Surface
 from fiducial_breaks._results.tables import Subject
@@ -46,6 +46,10 @@ class Analysis:
     @functools.cached_property
     def integral(self) -> Marginals:
         return integrate(self.surface)
+
+    @property
+    def integral_if_any(self) -> Marginals | None:
+        return self.integral if integrable(self.surface) else None
 
     @property
     def exact(self) -> bool:

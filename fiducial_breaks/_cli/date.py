@@ -33,6 +33,7 @@ def date(
     ] = None,
     draws: Annotated[int | None, Option(help=f"Draws per chain, when sampling.  [default: {Sampling.draws}]")] = None,
     chains: Annotated[int | None, Option(help=f"Chains, when sampling.  [default: {Sampling.chains}]")] = None,
+    changes: Annotated[bool, Option("--changes", help="Give the size of each change instead of the sets.")] = False,
     random_seed: o.RandomSeed = None,
     progress: o.Progress = None,
     json: o.Json = False,
@@ -46,6 +47,11 @@ def date(
     o.check_writable(csv, plot, report, save, source=data.file)
     if save and method != "fiducial":
         raise InputError(f"--save keeps a fiducial distribution, which --method {method} does not give. Use --json.")
+    if changes and (method != "fiducial" or save or report or engine or chains or replications):
+        raise InputError(
+            "--changes takes none of --method, --engine, --chains, --replications, --save or --report. "
+            "A report has the changes anyway."
+        )
     arguments = list(context.obj)
     if report and random_seed is None:  # the page must say how to get its numbers again
         arguments += ["--random-seed", str(random_seed := secrets.randbelow(10**6))]
@@ -66,7 +72,9 @@ def date(
     if keys and not built.date_names:
         options["diagnose"] = False
     result: Any
-    if method == "fiducial" or not built.date_names:
+    if changes:
+        o.deliver(result := built.changes(level, **options), result.to_frame().reset_index(), json, csv, plot)
+    elif method == "fiducial" or not built.date_names:
         result = built.fiducial(**{name: value for name, value in options.items() if name != "replications"})
         print(to_json(result._record(level), result._subject.calendar.timed)) if json else o.show(result.summary(level))
         o.write_csv(result.confidence_sets(level).to_frame().reset_index(), csv)
@@ -80,9 +88,7 @@ def date(
             if method == "all"
             else built.confidence_sets(method, level, **options)
         )
-        print(result.to_json()) if json else o.show(result.summary())
-        o.write_csv(result.to_frame().reset_index(drop=method == "all"), csv)
-        o.write_plot(result.plot, plot)
+        o.deliver(result, result.to_frame().reset_index(drop=method == "all"), json, csv, plot)
     if report:
         from fiducial_breaks._cli.report import write_report
 

@@ -13,6 +13,9 @@ from fiducial_breaks._cli.data import Data
 from fiducial_breaks._discovery.discover import discover as discover_breaks
 from fiducial_breaks._errors import InputError, unknown
 
+Column = Annotated[str | None, Option(help="The series, where the file has several.")]
+Formula = Annotated[str | None, Option(help='Instead of a column, such as "y ~ x" or "growth(y) ~ 1".')]
+
 _ANSWERS = {"yes": True, "true": True, "no": False, "false": False}
 
 
@@ -30,12 +33,22 @@ class Knowledge:
         return given | {"priors": {name: o.number(own) for name, own in o.pairs("--prior", self.prior).items()}}
 
 
+def chosen(data: Data, column: str | None, formula: str | None) -> tuple[Any, Any]:
+    """The first arguments of `discover`."""
+    if column is not None and formula is not None:
+        raise InputError("Give --column or --formula, not both.")
+    frame = data.load()
+    if column is not None and column not in frame.columns:
+        raise unknown("column", column, frame.columns)
+    return (formula, frame) if formula else (frame if column is None else frame[[column]], None)
+
+
 def discover(
     context: Context,
     data: Data,
     known: Knowledge,
-    column: Annotated[str | None, Option(help="The series, where the file has several.")] = None,
-    formula: Annotated[str | None, Option(help='Instead of a column, such as "y ~ x" or "growth(y) ~ 1".')] = None,
+    column: Column = None,
+    formula: Formula = None,
     level: o.Level = 0.95,
     random_seed: o.RandomSeed = None,
     progress: o.Progress = None,
@@ -47,16 +60,9 @@ def discover(
 ) -> None:
     """Find whether, how often, how and when a series changed. A file's name alone runs this."""
     o.check_writable(csv, plot, report, save, source=data.file)
-    if column is not None and formula is not None:
-        raise InputError("Give --column or --formula, not both.")
-    frame = data.load()
-    if column is not None and column not in frame.columns:
-        raise unknown("column", column, frame.columns)
-    series = (formula, frame) if formula else (frame if column is None else frame[[column]],)
+    series = chosen(data, column, formula)
     found = discover_breaks(*series, level=level, random_seed=random_seed, progress=progress, **known.options())
-    print(found.to_json()) if json else o.show(found.summary())
-    o.write_csv(found.to_frame().reset_index(), csv)
-    o.write_plot(found.plot, plot)
+    o.deliver(found, found.to_frame().reset_index(), json, csv, plot)
     if save:
         found.save(save)
         o.tell(f"Wrote {save}.")

@@ -118,6 +118,12 @@ def pairs(flag: str, given: list[str] | None) -> dict[str, str]:
     return found
 
 
+def deliver(result: Any, table: pd.DataFrame, json: bool, csv: Path | None, plot: Path | None) -> None:
+    print(result.to_json()) if json else show(result.summary())
+    write_csv(table, csv)
+    write_plot(result.plot, plot)
+
+
 def write_csv(table: pd.DataFrame, path: Path | None) -> None:
     if path is not None:
         with replacing(path) as partial:
@@ -127,7 +133,7 @@ def write_csv(table: pd.DataFrame, path: Path | None) -> None:
 
 def write_plot(draw: Callable[[Any], Any], path: Path | None) -> None:
     if path is not None:
-        from fiducial_breaks._results.plots import save_plot
+        from fiducial_breaks._results.plots.canvas import save_plot
 
         save_plot(draw, path)
         tell(f"Wrote {path}.")

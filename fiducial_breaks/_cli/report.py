@@ -16,7 +16,7 @@ from fiducial_breaks._model import BreakModel
 from fiducial_breaks._results.comparison import Comparison
 from fiducial_breaks._results.display import Block
 from fiducial_breaks._results.distribution import DateDistribution
-from fiducial_breaks._results.report import page, section, whole_page
+from fiducial_breaks._results.report import changes_section, page, section, story, whole_page
 from fiducial_breaks._results.residuals import residual_table
 from fiducial_breaks._results.sets import DateSets
 
@@ -37,7 +37,9 @@ def write_report(
     checks, doubts = _told(said)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", BreakWarning)  # they are collected from the results
-        fit = model.fit()
+        vcov = options.get("vcov", "iid")
+        fit = model.fit(vcov=vcov)
+        changes = model.changes(level, vcov, diagnose=options.get("diagnose", True), random_seed=options["random_seed"])
         if comparison is None and model.date_names:
             try:
                 comparison = model.compare(level=level, diagnose=False, **options)
@@ -47,23 +49,29 @@ def write_report(
         "Standardised residuals at the best dates:",
         residual_table(model._analysis.surface, model._analysis.estimate),
     ]
-    doubts = list(dict.fromkeys([*doubts, *result.warnings, *fit.warnings, *getattr(comparison, "warnings", ())]))
+    told = {getattr(own, "cause", own) for own in result.warnings}
+    unsaid = [own for own in changes.warnings if getattr(own, "cause", own) not in told]
+    doubts = list(
+        dict.fromkeys([*doubts, *result.warnings, *unsaid, *fit.warnings, *getattr(comparison, "warnings", ())])
+    )
     settings = {"level": level} | {name: value for name, value in options.items() if name != "progress"}
     settings |= {k: v for k, v in getattr(result, "settings", {}).items() if k not in ("fiducial_breaks", "pymc")}
     command = shlex.join(["fiducial-breaks", *arguments])
-    _write(path, page(shown, level, comparison, fit, checks, doubts, command, settings | _digest(file)))
+    _write(path, page(shown, changes, comparison, fit, checks, doubts, command, settings | _digest(file)))
 
 
 def write_discovery(path: Path, found: Discovery, said: list[str], arguments: list[str], file: Path | None) -> None:
-    read, doubts = _told(said)
+    (read, doubts), changes = _told(said), found.changes()
+    lead = [found._verdict(), *(story(changes.sets, changes) if found.breaks else map(str, found._findings()))]
     sections = [
-        section("What changed", found._findings()),
+        changes_section(changes),
+        *[section("The dates", [found._table()])] * bool(found.breaks),
         section("How the series was read", found._reading()),
         section("Data", [found._subject.description, *read]),
     ]
     doubts, command = list(dict.fromkeys([*doubts, *found.warnings])), shlex.join(["fiducial-breaks", *arguments])
     title, settings = f"Did {found._observed.name} change, and when?", found._record()["options"] | _digest(file)
-    _write(path, whole_page(title, found._verdict(), found.plot, sections, doubts, command, settings))
+    _write(path, whole_page(title, lead, found.plot, sections, doubts, command, settings))
 
 
 def _told(said: list[str]) -> tuple[list[Block], list[str]]:

@@ -35,7 +35,7 @@ class Question:
     many dates as were allowed, `probabilities` are each date's over its whole range, and `robust(vcov)` words the sets.
     """
 
-    about: Literal["sets", "selection", "stability", "changes"]
+    about: Literal["sets", "selection", "stability", "changes", "forecast"]
     vcov: str = "iid"
     pooled: bool = False
     keys: Sequence[Key] = ()
@@ -78,6 +78,9 @@ class Case:
     @property
     def sets(self) -> bool:
         return self.question.about == "sets" and bool(self.spec.keys)
+
+    def harm(self, to_sets: str, to_tests: str, to_forecast: str) -> str:
+        return to_sets if self.sets else to_forecast if self.question.about == "forecast" else to_tests
 
     @functools.cached_property
     def scores(self) -> tuple[np.ndarray, np.ndarray | None]:

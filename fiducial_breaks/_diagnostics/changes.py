@@ -21,9 +21,11 @@ def change(case: Case, purpose: str, **arguments: Any) -> Remedy:
 
 
 def robust(case: Case, vcov: str) -> list[Remedy]:
-    """Tests of a system have no robust form, but they have a bootstrap."""
+    """Tests for a system's breaks have no robust form, but they have a bootstrap. A forecast has neither."""
     question, purpose = case.question, "allow for that"
-    if question.about == "changes" or (question.about != "sets" and case.spec.n > 1):
+    if question.about == "forecast":
+        return discover(case)
+    if question.about in ("selection", "stability") and case.spec.n > 1:
         errors = "resample" if any(key.variance for key in case.keys) else "wild"
         drawn = vcov == "hetero" and case.spec.scaled
         return [change(case, purpose, replications=999, errors=errors)] * drawn

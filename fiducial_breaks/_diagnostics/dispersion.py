@@ -25,7 +25,7 @@ def check(case: Case) -> Diagnosis | None:
     total = float(np.sum(pearson(case) ** 2))
     if df < 1 or total < 1.25 * df or chdtrc(df, total) > 0.01:
         return None
-    harm = "the sets may be too short" if case.sets else "the tests find breaks too easily"
+    harm = case.harm("the sets may be too short", "the tests find breaks too easily", "the intervals are too short")
     return diagnosis(
         "overdispersion",
         f"The counts are overdispersed: their variance is {total / df:.1f} times the Poisson variance, so {harm}.",

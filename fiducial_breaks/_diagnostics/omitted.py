@@ -69,7 +69,7 @@ def _check(case: Case, kind: str, scores: np.ndarray) -> Diagnosis | None:
     whole = kind == "variance" or sum(len(key.regressors) for key in tested) == len(scores)
     if question.about == "stability" and tested and whole:  # that is for the table to say
         return diagnosis("", "", [])
-    harm = "displace its sets" if case.sets else "hide the others, or pass for them"
+    harm = case.harm("displace its sets", "hide the others, or pass for them", "mislead its forecast")
     return diagnosis(
         "omitted break",
         f"There is evidence of {where} that the model leaves out, which can {harm}.",
@@ -87,7 +87,7 @@ def _remedies(case: Case, kind: str, tested: bool, whole: bool) -> list[Remedy]:
     allow = changes.robust(case, "hetero") if kind == "variance" and not tested else []
     if kind not in names:
         return allow
-    if about in ("sets", "changes"):
+    if about in ("sets", "changes", "forecast"):
         return [Remedy("choose the breaks", {"on": names if len(names) > 1 else names[0]}, "select_breaks"), *allow]
     if about == "stability":
         return allow or [Remedy("test it", {"on": kind})]

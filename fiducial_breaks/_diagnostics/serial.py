@@ -15,14 +15,17 @@ def check(case: Case) -> Diagnosis | None:
     if not found:
         return None
     size, in_mean = max(ratio for ratio, _ in found.values()), any(mean for _, mean in found.values())
-    harm = (
-        f"the set for {listing(found)} may be too short" if case.sets else "the evidence of a break may be overstated"
+    by, lags = f"by a factor of about {size:.1f}", changes.more_lags(case) * in_mean
+    harm = case.harm(
+        f"the set for {listing(found)} may be too short {by}",
+        f"the evidence of a break may be overstated {by}",
+        "the forecast leaves out what the last values tell, and its intervals may be wrong",
     )
+    robust = changes.robust(case, "hac")
     return diagnosis(
         "serial correlation",
-        f"The {'squared ' * (not in_mean)}residuals are serially correlated, so {harm} by a factor of about "
-        f"{size:.1f}.",
-        [*changes.robust(case, "hac"), *changes.more_lags(case) * in_mean],
+        f"The {'squared ' * (not in_mean)}residuals are serially correlated, so {harm}.",
+        lags + robust if case.question.about == "forecast" else robust + lags,
     )
 
 
@@ -31,6 +34,8 @@ def _ratios(case: Case) -> dict[str, tuple[float, bool]]:
     spec, (mean, scale) = case.spec, case.scores
     if case.sets:
         return {date.name: (date.serial, bool(spec.key_of(date.j).regressors)) for date in case.dates}
+    if case.question.about == "forecast":
+        return {"": (max(map(serial_ratio, mean.T)), True)}
     found = {}
     for key in case.keys:
         own = [serial_ratio(row) for row in case.tested_scores(key)]

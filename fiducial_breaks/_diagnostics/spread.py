@@ -23,10 +23,15 @@ def check(case: Case) -> Diagnosis | None:
         return None
     size, _, cause = max(found)
     names = listing(name for _, name, _ in found)
-    harm = f"the set for {names} may be too short" if case.sets else "the evidence of a break may be overstated"
+    by = f"by a factor of about {size:.1f}"
+    harm = case.harm(
+        f"the set for {names} may be too short {by}",
+        f"the evidence of a break may be overstated {by}",
+        "the forecast's intervals may be wrong",
+    )
     return diagnosis(
         "fat tails" if cause == "have fat tails" else "heteroskedasticity",
-        f"The residuals {cause}, so {harm} by a factor of about {size:.1f}.",
+        f"The residuals {cause}, so {harm}.",
         [*changes.robust(case, "hetero"), *(changes.student_t(case) if cause == "have fat tails" else [])],
     )
 

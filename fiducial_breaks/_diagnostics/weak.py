@@ -25,7 +25,7 @@ _GLANCE = 99  # samples that settle a clear case
 def check(case: Case) -> Diagnosis | None:
     """The test by which `select_breaks` would keep each date, given the others. It has the last word on its own."""
     question, tested = case.question, case.analysis.tested
-    if question.about in ("stability", "changes") or (tested and VCOVS.index(tested) >= VCOVS.index(question.vcov)):
+    if question.about not in ("sets", "selection") or (tested and VCOVS.index(tested) >= VCOVS.index(question.vcov)):
         return None
     if not (found := {date.name: p for date in case.dates if (p := _p_value(case, date)) > 1 - _LEVEL + 1e-12}):
         return None

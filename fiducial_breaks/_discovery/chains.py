@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import softmax, xlogy
 
 from fiducial_breaks._discovery.chain import arrays, sweep
-from fiducial_breaks._discovery.chain.arrays import MEAN, ORDER, SCALE, START, TAIL
+from fiducial_breaks._discovery.chain.arrays import MEAN, ORDER, SCALE, SIDE, START, TAIL
 from fiducial_breaks._discovery.edges import dense_dates, despiked, likely_dates, step_sizes
 from fiducial_breaks._discovery.scales import spread
 from fiducial_breaks._discovery.setting import LEVEL, Setting
@@ -113,6 +113,11 @@ class Chain:
         found = np.concatenate(self._regimes)
         found[:, sweep.DRAW] -= found[0, sweep.DRAW]
         return found
+
+    @property
+    def ways(self) -> np.ndarray:
+        """The prior weight of each way to jump, under the present noise."""
+        return np.asarray(self.setting.model.jump_weights * self._work.visible[self.state.choices[SIDE]])
 
     def climbing(self) -> bool:
         """Whether the later sweeps lie well above the earlier, as they do before the chain has found its mode."""

@@ -16,6 +16,7 @@ from fiducial_breaks._discovery.observed import Observed
 from fiducial_breaks._discovery.options import AUTO
 from fiducial_breaks._discovery.scales import spread
 from fiducial_breaks._errors import InputError
+from fiducial_breaks._spec.time.calendar import Calendar
 from fiducial_breaks._spec.time.seasons import CYCLES, laps, own_cycles, seasons
 
 _CUSTOMARY = (4, 5, 7, 12, 24, 52, 168, 365.25)
@@ -92,11 +93,15 @@ def seasonal_fit(columns: np.ndarray, z: np.ndarray) -> np.ndarray:
     return effects
 
 
-def _cycle(observed: Observed, period: str | float, prior: float) -> Cycle:
+def cycle_columns(calendar: Calendar, period: str | float) -> np.ndarray:
     short = not isinstance(period, str) and period % 1 and period < 10
-    dummies, waves = seasons(observed.calendar, period, 1 if short else None)
+    dummies, waves = seasons(calendar, period, 1 if short else None)
+    return np.array([*dummies.values(), *waves.values()])
+
+
+def _cycle(observed: Observed, period: str | float, prior: float) -> Cycle:
     name = f"a cycle of {period:.4g} rows" if not isinstance(period, str) else f"seasons of the {period}"
-    return Cycle(name, period, _orthonormal(np.array([*dummies.values(), *waves.values()])), prior)
+    return Cycle(name, period, _orthonormal(cycle_columns(observed.calendar, period)), prior)
 
 
 def _orthonormal(columns: np.ndarray) -> np.ndarray:

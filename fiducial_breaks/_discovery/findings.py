@@ -81,6 +81,11 @@ class Background(NamedTuple):
     def correlation(self) -> float:
         return float(self.pacf[0]) if self.order else 0.0
 
+    @property
+    def wanders(self) -> bool:
+        """Then the series' changes say more than its mean."""
+        return self.unit_root or self.correlation > 0.95
+
     def whiten(self, values: np.ndarray) -> np.ndarray:
         lags = np.zeros(0)
         for r in self.pacf:
@@ -98,33 +103,56 @@ def counts(posterior: Posterior) -> np.ndarray:
 
 
 def median(values: np.ndarray, weights: np.ndarray) -> float:
+    return float(quantiles(values, weights, [0.5])[0])
+
+
+def quantiles(values: np.ndarray, weights: np.ndarray, shares: Sequence[float]) -> np.ndarray:
     order = np.argsort(values)
-    return float(values[order[np.searchsorted(np.cumsum(weights[order]), weights.sum() / 2)]])
+    return values[order[np.searchsorted(np.cumsum(weights[order]), weights.sum() * np.array(shares))]]
+
+
+class Sides(NamedTuple):
+    """One parameter before and after a break, in the data's units, in each draw in which the break is of its kind."""
+
+    kind: str
+    before: np.ndarray
+    after: np.ndarray
+    weight: np.ndarray
+
+    @property
+    def change(self) -> np.ndarray:
+        return self.after / self.before if self.kind == "variance" else self.after - self.before
+
+
+def sides_of(own: Match, posterior: Posterior, observed: Observed) -> tuple[tuple[str, ...], list[tuple[str, Sides]]]:
+    """The break's kinds; and its level, slope, standard deviation and coefficients, whether or not those change."""
+    events = {key: values[own.events] for key, values in posterior.events.items()}
+    draws = {key: values[events["draw"]] for key, values in posterior.draws.items()}
+    weight, has = draws["weight"], (events["kinds"] >> np.arange(len(KINDS))[:, None] & 1).astype(bool)
+    shares = has @ weight / weight.sum()
+    kinds = tuple(KINDS[i] for i, share in enumerate(shares) if share > 0.5 or i == shares.argmax())
+    # Noise with a unit root carries the series far from its mean, so a change is measured where the series is.
+    value, sides = observed.y[events["date"] - 1], np.array([events["before"], events["after"]])
+    for code in np.unique(draws["scale"]):
+        at = draws["scale"] == code
+        scale, levels = Scale(NAMES[code], float(draws["shift"][at][0])), sides[:, at, 0]
+        old = np.where(unit_roots(draws)[at], scale.forward(value[at]), levels[0])
+        sides[:, at] *= scale.gain(old)[:, None]
+        sides[:, at, 0] = scale.back(levels - levels[0] + old)
+    found = []
+    for i, name in enumerate([*KINDS[:3], *observed.regressors]):
+        kind = KINDS[min(i, 3)]
+        found.append((name, Sides(kind, *sides[:, :, i], weight * (has[min(i, 3)] if kind in kinds else 1))))  # type: ignore[call-arg]
+    return kinds, found
 
 
 def listed_break(
     name: str, own: Match, posterior: Posterior, observed: Observed, subject: Subject, level: float
 ) -> Break:
-    events = {key: values[own.events] for key, values in posterior.events.items()}
-    draws = {key: values[events["draw"]] for key, values in posterior.draws.items()}
-    weight, has = draws["weight"], (events["kinds"] >> np.arange(len(KINDS))[:, None] & 1).astype(bool)
-    shares = has @ weight / weight.sum()
-    kinds = [i for i, share in enumerate(shares) if share > 0.5 or i == shares.argmax()]
-    before, after = events["before"], events["after"]
-    # Noise with a unit root carries the series far from its mean, so a change is measured where the series is.
-    value, move, gain = observed.y[events["date"] - 1], np.zeros(len(weight)), np.ones(len(weight))
-    for code in np.unique(draws["scale"]):
-        at = draws["scale"] == code
-        scale = Scale(NAMES[code], float(draws["shift"][at][0]))
-        old = np.where(unit_roots(draws)[at], scale.forward(value[at]), before[at, 0])
-        move[at] = scale.back(old + after[at, 0] - before[at, 0]) - scale.back(old)
-        gain[at] = scale.gain(old)
-    changes = (after - before).T * gain
-    sizes = [{"level": move}, {"slope": changes[1]}, {"variance": after[:, 2] / before[:, 2]}]
-    sizes.append(dict(zip(observed.regressors, changes[3:], strict=True)))
-    size = {key: median(values, weight * has[i]) for i in kinds for key, values in sizes[i].items()}
+    kinds, sides = sides_of(own, posterior, observed)
+    size = {key: median(one.change, one.weight) for key, one in sides if one.kind in kinds}
     found = date_set(name, own, subject, level, highest_density(own.p, level))
-    return Break(found.estimate, found, own.probability, tuple(KINDS[i] for i in kinds), size)
+    return Break(found.estimate, found, own.probability, kinds, size)
 
 
 def date_set(

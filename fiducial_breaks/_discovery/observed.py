@@ -34,6 +34,7 @@ class Observed:
     trend: bool  # whether the formula has one
     written: bool  # whether there is a formula, which settles the scale of the response
     notices: tuple[str, ...]
+    regression: Regression | None = None  # that these came from, which a saved file does not hold
 
 
 def observe(series: Any, data: Any, time: str | None) -> Observed:
@@ -44,7 +45,7 @@ def observe(series: Any, data: Any, time: str | None) -> Observed:
             'fb.discover("y ~ x", data). Read a file with fb.read_table(path).'
         )
     if not written or "~" not in series:
-        written, (series, data) = False, _single(data if written else series, series if written else None, time)
+        written, (series, data) = False, single(data if written else series, series if written else None, time)
     table = Table.of(series, data, time, {}, dropna=True)
     if len(table.equations) > 1:
         raise InputError("discover takes one response. For many series use fb.scan, and for a system fb.BreakModel.")
@@ -65,7 +66,9 @@ def observe(series: Any, data: Any, time: str | None) -> Observed:
     kept, seasonal, trend = _roles(regression)
     names = tuple(regression.regressors[c].name for c in kept)
     X, seasons = regression.X[:, kept], regression.X[:, seasonal]
-    return Observed(name, regression.calendar, whole.labels, y, X, names, seasons, trend, written, tuple(notices))
+    return Observed(
+        name, regression.calendar, whole.labels, y, X, names, seasons, trend, written, tuple(notices), regression
+    )
 
 
 def _refuse_infinite(formula: str, data: Any) -> None:
@@ -75,7 +78,7 @@ def _refuse_infinite(formula: str, data: Any) -> None:
             raise InputError(f"{name} is infinite at {listing(rows, 4)}. Correct it, or make it NaN to leave it out.")
 
 
-def _single(data: Any, column: str | None, time: str | None) -> tuple[str, pd.DataFrame]:
+def single(data: Any, column: str | None, time: str | None) -> tuple[str, pd.DataFrame]:
     """The formula and the table for a series without regressors."""
     if isinstance(data, tuple | range | pd.Index) or (isinstance(data, np.ndarray) and data.shape[1:] == (1,)):
         data = np.ravel(data)

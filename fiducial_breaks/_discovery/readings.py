@@ -11,7 +11,7 @@ from fiducial_breaks._discovery.edges import clearest_date, dense_dates, despike
 from fiducial_breaks._discovery.observed import Observed
 from fiducial_breaks._discovery.options import Beliefs, Known
 from fiducial_breaks._discovery.scales import grain_of, scales_of, spread
-from fiducial_breaks._discovery.setting import EXPONENTIAL, LEVEL, STRAIGHT, Setting, make_setting
+from fiducial_breaks._discovery.setting import EXPONENTIAL, LEVEL, STRAIGHT, Setting, curved, make_setting
 
 _CURVE = 0.3  # the prior odds of a trend that is curved on the noise's scale
 _EQUAL_STEPS = 0.005
@@ -22,8 +22,8 @@ _EQUAL = 6.0  # such a step, over its standard deviation
 def make_settings(observed: Observed, known: Known, beliefs: Beliefs) -> list[Setting]:
     grain = grain_of(observed.y, known)
     plain = [make_setting(observed, known, beliefs, scale, grain) for scale in scales_of(observed, known, grain)]
-    curved = [_with_curve(own, observed, curve) for own in plain for curve in (STRAIGHT, EXPONENTIAL)]
-    return [own for own in (*plain, *map(_with_equal_steps, plain), *curved) if own is not None]
+    bent = [_with_curve(own, observed, curve) for own in plain for curve in (STRAIGHT, EXPONENTIAL)]
+    return [own for own in (*plain, *map(_with_equal_steps, plain), *bent) if own is not None]
 
 
 def _with_curve(setting: Setting, observed: Observed, curve: int) -> Setting | None:
@@ -46,9 +46,10 @@ def _with_curve(setting: Setting, observed: Observed, curve: int) -> Setting | N
         return None
     from scipy.optimize import least_squares
 
+    limits = ends.min() - 30, ends.max() + 30
+
     def path(logs: np.ndarray, step: np.ndarray) -> np.ndarray:
-        own = logs[:2].clip(ends.min() - 30, ends.max() + 30)
-        mean = np.exp(np.interp(time, [0, 1], own)) if curve == EXPONENTIAL else np.interp(time, [0, 1], np.exp(own))
+        mean = curved(logs[:2].clip(*limits), curve, time)
         return (setting.scale.forward(mean * np.exp(logs[2].clip(-9, 9) * step)) - setting.centre) / setting.unit
 
     step: np.ndarray = np.zeros(T)
@@ -61,10 +62,11 @@ def _with_curve(setting: Setting, observed: Observed, curve: int) -> Setting | N
     bent, straight = (_residuals(z, np.ones(T), own, step, own * step) for own in (clock, time))
     if T * np.log(straight.var() / bent.var()) < 4 or np.diff(bent).var() < 0.15 * bent.var():  # the second wanders
         return None
+    setting = replace(setting, curve=curve, bend=tuple(logs[:2].clip(*limits)))
     x, trending = m.x.copy(), m.starts[:, m.clock] > 0.01
-    x[m.clock, P : P + T], prior = (clock - clock[0]) / (clock[-1] - clock[0]), m.start_weights[trending].sum()
+    x[m.clock, P : P + T], prior = setting.clock(time), m.start_weights[trending].sum()
     model = m._replace(x=x, starts=m.starts[trending], start_weights=m.start_weights[trending] / prior)
-    return replace(setting, model=model, curve=curve, log_weight=setting.log_weight + np.log(_CURVE * prior))
+    return replace(setting, model=model, log_weight=setting.log_weight + np.log(_CURVE * prior))
 
 
 def _residuals(z: np.ndarray, *columns: np.ndarray) -> np.ndarray:

@@ -10,18 +10,24 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from fiducial_breaks._checks import Seed, check_flag, check_level
+from fiducial_breaks._checks import Seed, check_flag, check_level, fixed_rng
 from fiducial_breaks._discovery import findings, words
+from fiducial_breaks._discovery.changes import changes
 from fiducial_breaks._discovery.findings import Background, Break
+from fiducial_breaks._discovery.forecast import forecast
 from fiducial_breaks._discovery.matching import Matching
 from fiducial_breaks._discovery.nearest import nearest_model
 from fiducial_breaks._discovery.observed import Observed
 from fiducial_breaks._discovery.options import Beliefs, Known
 from fiducial_breaks._discovery.posterior import Posterior
+from fiducial_breaks._effort import showing
 from fiducial_breaks._errors import plural, warn
 from fiducial_breaks._model import BreakModel
+from fiducial_breaks._results.bands import fixed_bands
+from fiducial_breaks._results.changes import Changes
 from fiducial_breaks._results.density import highest_density
 from fiducial_breaks._results.display import Block, Result, percent, warning_blocks
+from fiducial_breaks._results.forecast import Forecast
 from fiducial_breaks._results.sets import DateSets, set_row
 from fiducial_breaks._results.tables import CONVENTION, Subject
 
@@ -107,6 +113,36 @@ class Discovery(Result):
         warn(*doubts)
         return DateSets(self._subject, sets, [*self.warnings, *doubts])
 
+    def changes(self, level: float | None = None) -> Changes:
+        """Each break's level, slope, standard deviation or coefficients before and after it, and the change's interval.
+
+        The figures are in the data's units, with other regressors at their means.
+        """
+        sets = self.confidence_sets(level)
+        level = self.level if level is None else level
+        return changes(self._observed, self._posterior, self._background, self._matching.breaks, sets, level)
+
+    def forecast(
+        self,
+        steps: int,
+        data: Any = None,
+        level: float | None = None,
+        random_seed: Seed = None,
+        *,
+        draws: int | None = None,
+        progress: bool | None = None,
+    ) -> Forecast:
+        """The next `steps` values, averaged over all that was weighed, and with the chance of new breaks and outliers.
+
+        It runs the sampler again. The arguments are those of `BreakModel.forecast`.
+        """
+        check_level(level := self.level if level is None else level)
+        request, rng = (steps, data, level, draws), fixed_rng(draws, random_seed)
+        with showing(progress):
+            found = forecast(self._observed, self._known, self._beliefs, self._subject, request, self.warnings, rng)
+        warn(*found.warnings[len(self.warnings) :])
+        return found
+
     def sample(
         self,
         draws: int = 1000,
@@ -155,7 +191,9 @@ class Discovery(Result):
             f"Series: {own.name}" + f", on {', '.join(own.regressors)}" * bool(own.regressors),
             f"Sample: {own.calendar.range_text(0, len(own.y) - 1)}, {plural(len(own.y), 'observation')}",
         ]
-        return Subject("\n".join(lines), own.calendar, (own.name,), own.y[:, None])
+        rows = np.array([self._posterior.rows[name][:, None] for name in ("mean", "low", "high")])
+        bands = None if self._background.wanders else functools.partial(fixed_bands, rows)
+        return Subject("\n".join(lines), own.calendar, (own.name,), own.y[:, None], bands)
 
     @functools.cached_property
     def _breaks(self) -> tuple[Break, ...]:

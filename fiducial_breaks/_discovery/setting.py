@@ -49,6 +49,23 @@ class Setting:
     curve: int
     log_weight: float  # of the reading's prior, times the Jacobian of its scale
     model: Model
+    bend: tuple[float, float] | None = None  # the logs of a curved trend's first and last values, in the data's units
+
+    def clock(self, time: np.ndarray) -> np.ndarray:
+        """The trend's column, at times that run from 0 to 1 over the sample."""
+        if self.bend is None:
+            return time
+        path = self.scale.forward(curved(np.array(self.bend), self.curve, np.r_[0, 1, time])) / self.unit
+        path += 1e-9 * np.r_[0, 1, time]
+        return np.asarray((path[2:] - path[0]) / (path[1] - path[0]))
+
+
+def curved(logs: np.ndarray, curve: int, time: np.ndarray) -> np.ndarray:
+    """A positive trend between two values with these logs. A straight one levels off before it reaches zero."""
+    if curve == EXPONENTIAL:
+        return np.exp(logs[0] + (logs[1] - logs[0]) * time)
+    first, last = np.exp(logs)
+    return np.maximum(first + (last - first) * time, 0.1 * min(first, last))
 
 
 def make_setting(observed: Observed, known: Known, beliefs: Beliefs, scale: Scale, grain: Grain) -> Setting:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from importlib import metadata
 from typing import Any
@@ -15,7 +16,7 @@ from fiducial_breaks._analysis.moments import check_moments
 from fiducial_breaks._checks import check_choice, check_flag, is_integer
 from fiducial_breaks._diagnostics.case import Question
 from fiducial_breaks._diagnostics.table import diagnose as run_diagnostics
-from fiducial_breaks._errors import InputError
+from fiducial_breaks._errors import InputError, warn
 from fiducial_breaks._likelihood.integration import exact
 from fiducial_breaks._methods.parts.base import Method
 from fiducial_breaks._methods.parts.robust import Robust, robust_marginal
@@ -24,11 +25,15 @@ from fiducial_breaks._results.display import percent
 from fiducial_breaks._results.distribution import DateDistribution
 from fiducial_breaks._results.sets import DateSets
 from fiducial_breaks._results.tables import parameter_names
-from fiducial_breaks._sampling.options import Sampling
+from fiducial_breaks._sampling.chains import Draws
+from fiducial_breaks._sampling.joint import draw_jointly
+from fiducial_breaks._sampling.options import Groups, Sampling
+from fiducial_breaks._spec.dates import Dates
 from fiducial_breaks._spec.spec import Spec
 from fiducial_breaks._version import __version__
 
 _CHEAP = 100_000  # rows times dates, up to which a warning works out the robust sets
+_CHAINS = 4  # into which independent draws are cut, for ArviZ
 _version = functools.cache(metadata.version)
 
 
@@ -46,9 +51,14 @@ class Treatment:
 
 
 def distribution(
-    analysis: Analysis, engine: str, treatment: Treatment, sampling: Sampling, level: float = 0.95, **groups: bool
+    analysis: Analysis,
+    engine: str,
+    treatment: Treatment,
+    sampling: Sampling,
+    level: float = 0.95,
+    groups: Groups | None = None,
 ) -> DateDistribution:
-    """`groups` are the sampler's `log_likelihood` and `posterior_predictive`. A warning's sets are at `level`."""
+    """A warning's sets are at `level`."""
     check_choice("engine", engine, ("auto", "exact", "sampled"))
     sampling = replace(sampling, step=_step(analysis.spec, sampling.step))
     if engine != "sampled" and exact.integrable(analysis.surface):
@@ -60,9 +70,31 @@ def distribution(
             'all without priors on the parameters. Use engine="auto" to sample it.'
         )
     else:
-        found = _sampled(analysis, sampling, groups)
+        found = _sampled(analysis, sampling, groups or Groups())
     found.settings.update(vcov=treatment.vcov, fiducial_breaks=__version__)
     return _examined(analysis, found, treatment, level) if treatment.vcov != "iid" or treatment.diagnose else found
+
+
+def with_draws(
+    analysis: Analysis, treatment: Treatment, level: float, count: int | None, rng: np.random.Generator
+) -> tuple[DateDistribution, Dates, Draws]:
+    """The distribution without PyMC, its likeliest dates, and draws of those and the parameters from the plain one."""
+    draws, marginals, doubts = draw_jointly(analysis.surface, analysis.integral_if_any, count, rng)
+    if analysis.integral_if_any or marginals is None:
+        found = _integrated(analysis)
+    else:
+        found = _result(analysis, "sampled", marginals, pd.DataFrame)
+    found = _examined(
+        analysis, replace(found, settings={"vcov": treatment.vcov}, warnings=tuple(doubts)), treatment, level
+    )
+    return found, _likeliest(analysis, found._marginals.values()), draws
+
+
+def _likeliest(analysis: Analysis, marginals: Iterable[Marginal]) -> Dates:
+    dates = tuple(m.first + int(np.argmax(m.p)) for m in marginals)
+    if len(dates) > 1 and not (analysis.spec.space.admits(dates) and analysis.surface.value(dates) > -np.inf):
+        return analysis.optimum.dates
+    return dates
 
 
 def _step(spec: Spec, step: str | None) -> str:
@@ -88,13 +120,22 @@ def _integrated(analysis: Analysis) -> DateDistribution:
         own = logs[support.start : support.stop]
         weights = np.exp(own - own.max())
         marginals.append(Marginal(support.start, weights / weights.sum(), logs=own))
-    return _result(analysis, "exact", marginals, functools.partial(_exact_params, spec, integral))
+    params, draw = functools.partial(_exact_params, spec, integral), functools.partial(_exact_draws, analysis)
+    return _result(analysis, "exact", marginals, params, _draw=draw)
 
 
-def _sampled(analysis: Analysis, sampling: Sampling, groups: dict[str, Any]) -> DateDistribution:
+def _exact_draws(analysis: Analysis, count: int, rng: np.random.Generator) -> Any:
+    from fiducial_breaks._sampling.variables import as_arviz
+
+    draws, _, doubts = draw_jointly(analysis.surface, analysis.integral, _CHAINS * count, rng, thin=5)
+    warn(*doubts)
+    return as_arviz(analysis.spec, draws, _CHAINS)
+
+
+def _sampled(analysis: Analysis, sampling: Sampling, groups: Groups) -> DateDistribution:
     from fiducial_breaks._sampling.run import sample
 
-    drawn, seed = sample(analysis.surface, sampling, **groups), sampling.random_seed
+    drawn, seed = sample(analysis.surface, sampling, groups), sampling.random_seed
     settings = {name: getattr(sampling, name) for name in ("step", "draws", "tune", "chains")}
     return _result(
         analysis,
@@ -111,10 +152,7 @@ def _sampled(analysis: Analysis, sampling: Sampling, groups: dict[str, Any]) -> 
 def _examined(analysis: Analysis, found: DateDistribution, treatment: Treatment, level: float) -> DateDistribution:
     """The distribution made robust and checked, as asked, from the fit at its most probable dates."""
     surface, marginals, settings, doubts = analysis.surface, found._marginals, found.settings, list(found.warnings)
-    vcov, pooled = treatment.vcov, treatment.pooled
-    dates = tuple(m.first + int(np.argmax(m.p)) for m in marginals.values())
-    if len(dates) > 1 and not (analysis.spec.space.admits(dates) and surface.value(dates) > -np.inf):
-        dates = analysis.optimum.dates
+    vcov, pooled, dates = treatment.vcov, treatment.pooled, _likeliest(analysis, marginals.values())
 
     def made_robust(vcov: str) -> dict[str, Robust]:
         plain = enumerate(found._marginals.items())

@@ -8,7 +8,9 @@ from typing import TYPE_CHECKING, Any, Literal
 import pandas as pd
 
 from fiducial_breaks._analysis.analysis import Analysis
-from fiducial_breaks._checks import Seed, generator
+from fiducial_breaks._analysis.influence import Influence
+from fiducial_breaks._analysis.moments import check_moments
+from fiducial_breaks._checks import Seed, check_flag, check_level, fixed_rng, generator
 from fiducial_breaks._diagnostics import dispersion
 from fiducial_breaks._diagnostics.case import Case, Question
 from fiducial_breaks._effort import showing
@@ -20,13 +22,17 @@ from fiducial_breaks._methods.table import compare, run_method
 from fiducial_breaks._model.robustness import both_families
 from fiducial_breaks._model.setup import Recipe, checked_analysis
 from fiducial_breaks._model.values import read_dates, read_parameters, read_response
+from fiducial_breaks._outcomes.changes import changes
+from fiducial_breaks._outcomes.forecast import forecast
+from fiducial_breaks._results.changes import Changes
 from fiducial_breaks._results.comparison import Comparison
 from fiducial_breaks._results.display import Summary
 from fiducial_breaks._results.distribution import DateDistribution
 from fiducial_breaks._results.fit import BreakFit
+from fiducial_breaks._results.forecast import Forecast
 from fiducial_breaks._results.robustness import Robustness
 from fiducial_breaks._results.sets import DateSets
-from fiducial_breaks._sampling.options import Sampling
+from fiducial_breaks._sampling.options import Groups, Sampling
 from fiducial_breaks._spec.keys import Breaks
 from fiducial_breaks._spec.priors import Priors
 from fiducial_breaks._spec.spec import Spec
@@ -148,19 +154,80 @@ class BreakModel:
     def _repr_html_(self) -> str:
         return self._summary()._repr_html_()
 
-    def fit(self, *, dates: Mapping[str, Any] | None = None, progress: bool | None = None) -> BreakFit:
-        """Maximise the likelihood over dates and parameters jointly, or over the parameters at given `dates`."""
+    def fit(
+        self,
+        *,
+        dates: Mapping[str, Any] | None = None,
+        vcov: Literal["iid", "hetero", "hac"] = "iid",
+        progress: bool | None = None,
+    ) -> BreakFit:
+        """Maximise the likelihood over dates and parameters jointly, or over the parameters at given `dates`.
+
+        `vcov` makes the standard errors robust to heteroskedasticity and fat tails, or with ``"hac"`` to serial
+        correlation too. They take the dates as known; the intervals of `changes` do not.
+        """
+        check_moments(vcov, False)
         with showing(progress):
-            fit = self._fit(dates)
+            fit = self._fit(dates, vcov)
         warn(*fit.warnings)
         return fit
 
-    def _fit(self, dates: Mapping[str, Any] | None) -> BreakFit:
+    def _fit(self, dates: Mapping[str, Any] | None, vcov: str = "iid") -> BreakFit:
         analysis = self._analysis if dates is None else self._analysis.at(read_dates(self._spec, dates))
-        optimum, estimate = analysis.optimum, analysis.estimate
+        optimum, estimate, robust = analysis.optimum, analysis.estimate, None
         doubts = analysis.doubts(estimate) + analysis.surface.family.boundary(estimate.fitted)
-        doubts += filter(None, [dispersion.check(Case(analysis, estimate, Question("sets")))])
-        return BreakFit(self._spec, analysis.subject, optimum, estimate, tuple(doubts))
+        doubts += filter(None, [dispersion.check(Case(analysis, estimate, Question("sets", vcov)))])
+        if vcov != "iid":
+            local = Influence(analysis.surface, estimate)
+            robust = vcov, local.widening(local.root.T, vcov)[0]
+        return BreakFit(self._spec, analysis.subject, optimum, estimate, tuple(doubts), robust)
+
+    def changes(
+        self,
+        level: float = 0.95,
+        vcov: Literal["iid", "hetero", "hac"] = "iid",
+        *,
+        draws: int | None = None,
+        diagnose: bool = True,
+        random_seed: Seed = None,
+        progress: bool | None = None,
+    ) -> Changes:
+        """What changed at each date, from what to what, with an interval that is averaged over the dates.
+
+        `vcov` and `diagnose` are those of `sample`, and here `vcov` widens the intervals too. The figures come from
+        `draws`, up to 20,000 by default. Without a `random_seed` a fixed one is used.
+        """
+        check_level(level)
+        with showing(progress):
+            found = changes(
+                self._analysis, level, Treatment(vcov, False, diagnose), draws, fixed_rng(draws, random_seed)
+            )
+        warn(*found.warnings)
+        return found
+
+    def forecast(
+        self,
+        steps: int,
+        data: Any = None,
+        level: float = 0.95,
+        random_seed: Seed = None,
+        *,
+        draws: int | None = None,
+        diagnose: bool = True,
+        progress: bool | None = None,
+    ) -> Forecast:
+        """The next `steps` values of the responses, averaged over the dates and the parameters.
+
+        `data` holds the future values of the regressors and of any exposure: in rows with the future labels, or as a
+        dict of arrays in order. Rows at the end of the model's own data that lack the response serve too. Trends,
+        seasons and lags of the responses need none. The other options are those of `changes`.
+        """
+        check_level(level)
+        check_flag("diagnose", diagnose)
+        with showing(progress):
+            found = forecast(self._analysis, steps, data, level, draws, diagnose, fixed_rng(draws, random_seed))
+        warn(*found.warnings)
+        return found
 
     def sample(
         self,
@@ -174,6 +241,7 @@ class BreakModel:
         step: Literal["gibbs", "metropolis"] | None = None,
         log_likelihood: bool = False,
         posterior_predictive: bool = False,
+        log_prior: bool = False,
         random_seed: Seed = None,
         n_jobs: int = 1,
         progress: bool | None = None,
@@ -196,6 +264,8 @@ class BreakModel:
         log_likelihood, posterior_predictive
             Add these groups to ``.idata``, for ArviZ's LOO and predictive checks. Each takes draws × T of memory.
             Predictions are one step ahead: lags keep their observed values.
+        log_prior
+            Add that group too. With `log_likelihood`, it serves ArviZ's checks of sensitivity to the priors.
         random_seed
             Makes the draws reproducible, for any `n_jobs`.
         n_jobs
@@ -207,9 +277,9 @@ class BreakModel:
             Treatment(vcov, pooled, diagnose),
             Sampling(draws, tune, chains, step, random_seed, n_jobs),
         )
-        groups = {"log_likelihood": log_likelihood, "posterior_predictive": posterior_predictive}
+        groups = Groups(log_likelihood, posterior_predictive, log_prior)
         with showing(progress):
-            found = fiducial.distribution(self._analysis, "sampled", treatment, sampling, 0.95, **groups)
+            found = fiducial.distribution(self._analysis, "sampled", treatment, sampling, 0.95, groups)
         warn(*found.warnings)
         return found
 
@@ -280,16 +350,19 @@ class BreakModel:
         warn(*found.student_t.warnings)
         return found
 
-    def to_pymc(self) -> pm.Model:
+    def to_pymc(self, *, observed: bool = True) -> pm.Model:
         """The model as a plain `pm.Model`, which stock `pm.sample` can sample too.
 
         Each date is a discrete variable of the same name, counting the observations up to and including the last of
-        the old regime. The coefficients are ``beta``, the standard deviations ``sigma``, and the data ``observed``.
+        the old regime. The coefficients are ``beta``, the standard deviations ``sigma``, and the likelihood
+        ``observed``. The data are ``X`` and ``y``, and each row has its ``mean`` and ``scale``, which in a system is a
+        Cholesky factor. With ``observed=False`` the likelihood is left out, for you to write your own from those.
         """
         from fiducial_breaks._sampling.build import build_model
 
+        check_flag("observed", observed)
         surface = self._analysis.surface.with_measure()
-        return build_model(self._spec, Analysis(surface).estimate)
+        return build_model(self._spec, Analysis(surface).estimate, True, observed)
 
     def simulate(
         self,

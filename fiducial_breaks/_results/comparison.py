@@ -75,6 +75,6 @@ class Comparison(Result, Mapping[str, DateSets]):
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the series on `ax`, and beneath it the sets, stacked. Returns the series' axes."""
-        from fiducial_breaks._results.plots import plot_stacked
+        from fiducial_breaks._results.plots.dates import plot_stacked
 
         return plot_stacked(self._subject, self._stacks(), ax)

@@ -10,20 +10,26 @@ import numbers
 import re
 import textwrap
 from collections.abc import Mapping, Sequence
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
 
+from fiducial_breaks._checks import check_count
+from fiducial_breaks._results.latex import tabular
+from fiducial_breaks._results.names import readable
 from fiducial_breaks._spec.time.labels import label_text
 
 Block: TypeAlias = "str | pd.DataFrame"  # a paragraph or a table
 
 _WIDTH = 100
-_LATEX = {
-    "\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "<": r"\textless{}",
-    ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "]": "{]}", "*": "{*}", "\n": " ",
-} | {char: "\\" + char for char in "&%$#_{}"}  # fmt: skip
+
+
+class Interval(NamedTuple):
+    """A cell of a table."""
+
+    lower: float
+    upper: float
 
 
 def printable(text: str) -> str:
@@ -35,17 +41,21 @@ def percent(share: float) -> str:
     return f"{100 * share:.10g}%"
 
 
-def cell(value: Any) -> str:
+def cell(value: Any, digits: int | None = None) -> str:
+    if isinstance(value, Interval):
+        return f"[{cell(value.lower, digits)}, {cell(value.upper, digits)}]"
     if value is None or value is pd.NaT or value is pd.NA:
         return ""
     if isinstance(value, float | np.floating):
         if math.isnan(value):
             return ""
+        if digits is not None:
+            return f"{value:z.{digits}f}"
         return f"{value:.4g}" if value != 0 and not 1e-3 <= abs(float(value)) < 1e12 else f"{value:.3f}"
     return printable(label_text(value)).replace("\n", " ")
 
 
-def _grid(table: pd.DataFrame) -> tuple[list[list[str]], list[bool]]:
+def _grid(table: pd.DataFrame, digits: int | None = None) -> tuple[list[list[str]], list[bool]]:
     """The header and rows as text, and which columns are numbers."""
     named = any(name is not None for name in table.index.names)
     if isinstance(table.index, pd.RangeIndex) and not named:
@@ -55,9 +65,9 @@ def _grid(table: pd.DataFrame) -> tuple[list[list[str]], list[bool]]:
     columns = [flat.iloc[:, i] for i in range(flat.shape[1])]
     rows = [
         [cell(name) for name in flat.columns],
-        *(list(map(cell, row)) for row in zip(*columns, strict=True)),
+        *([cell(value, digits) for value in row] for row in zip(*columns, strict=True)),
     ]
-    return rows, [column.dtype.kind in "iuf" for column in columns]
+    return rows, [own.dtype.kind in "iuf" or any(isinstance(value, Interval) for value in own) for own in columns]
 
 
 def _text(block: Block) -> str:
@@ -71,35 +81,19 @@ def _text(block: Block) -> str:
     return "\n".join("  ".join(row).rstrip() for row in padded)
 
 
-def block_html(block: Block) -> str:
+def block_html(block: Block, titled: bool = False) -> str:
+    """A `titled` table has a paper's names for things, in place of the library's."""
     if isinstance(block, str):
         return f"<p>{html.escape(printable(block)).replace(chr(10), '<br>')}</p>"
     rows, numeric = _grid(block)
     lines = []
-    for i, row in enumerate(rows):
+    for i, row in enumerate(readable(rows) if titled else rows):
         tag, aligned = "td" if i else "th", zip(row, numeric, strict=True)
         cells = (
             f'<{tag} style="text-align:{"right" if right else "left"}">{html.escape(v)}</{tag}>' for v, right in aligned
         )
         lines.append(f"<tr>{''.join(cells)}</tr>")
     return f"<table><thead>{lines[0]}</thead><tbody>{''.join(lines[1:])}</tbody></table>"
-
-
-def _latex(table: pd.DataFrame) -> str:
-    rows, numeric = _grid(table)
-    lines = [" & ".join("".join(_LATEX.get(char, char) for char in value) for value in row) + r" \\" for row in rows]
-    layout = "".join("r" if right else "l" for right in numeric)
-    return "\n".join(
-        [
-            rf"\begin{{tabular}}{{{layout}}}",
-            r"\toprule",
-            lines[0],
-            r"\midrule",
-            *lines[1:],
-            r"\bottomrule",
-            "\\end{tabular}\n",
-        ]
-    )
 
 
 def plain(value: Any, timed: bool = False) -> Any:
@@ -177,9 +171,19 @@ class Result:
         """The result in words and tables: a string that a notebook shows formatted."""
         return Summary.of(self._blocks())
 
-    def to_latex(self) -> str:
-        """The main table as a LaTeX ``tabular``, for the ``booktabs`` package."""
-        return _latex(self._table())
+    def _footnotes(self) -> list[str]:
+        return []
+
+    def to_latex(self, caption: str | None = None, label: str | None = None, digits: int | None = None) -> str:
+        """The main table as a LaTeX ``tabular`` for the ``booktabs`` package, with `digits` decimals.
+
+        With a `caption`, which is plain text, or a `label`, it is wrapped in a ``table``.
+        """
+        if digits is not None:
+            check_count("digits", digits, 0)
+        rows, numeric = _grid(self._table(), digits)
+        alignment = "".join("r" if right else "l" for right in numeric) or "l"
+        return tabular(readable(rows), alignment, self._footnotes(), caption, label)
 
     def to_json(self) -> str:
         """The result as JSON text. Dates are text, and numbers that are not finite are null."""

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from fiducial_breaks._checks import check_level
+from fiducial_breaks._checks import Seed, check_count, check_level, generator
 from fiducial_breaks._errors import InputError, plural, unknown
 from fiducial_breaks._results import density
 from fiducial_breaks._results.density import Marginal
@@ -34,8 +34,8 @@ class DateDistribution(Result):
     kind : {"fiducial", "posterior"}
         ``"posterior"`` where priors replaced the flat measure.
     idata : InferenceData or DataTree or None
-        The draws, for ArviZ; None for an exact result. There a date is the number of observations in the sample up
-        to and including the last one of the old regime.
+        The draws, for ArviZ; None for an exact result, whose `sample` gives some. There a date is the number of rows
+        in the sample up to and including the last one of the old regime, and ``<name>_row_as_date`` is that row's date.
     convergence : DataFrame or None
         R-hat and the bulk and tail effective sizes of each date; None for an exact result.
     settings : dict
@@ -53,6 +53,7 @@ class DateDistribution(Result):
     convergence: pd.DataFrame | None = None
     settings: dict[str, Any] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
+    _draw: Callable[[int, np.random.Generator], Any] | None = None
 
     @functools.cached_property
     def probabilities(self) -> dict[str, pd.Series]:
@@ -77,6 +78,19 @@ class DateDistribution(Result):
     def params(self) -> pd.DataFrame:
         """The ``mean`` and ``sd`` of each regime's parameters, averaged over the dates."""
         return self._params()
+
+    def sample(self, draws: int = 1000, *, random_seed: Seed = None) -> Any:
+        """Joint draws of an exact result's dates and parameters, as ArviZ data in four chains of `draws` each.
+
+        They are independent, except in a regression of counts on more than an intercept. Like `params`, they are those
+        of the plain likelihood.
+        """
+        check_count("draws", draws, 1)
+        if self.idata is not None:
+            raise InputError("This result was sampled, and its draws are in .idata. For more, use model.sample().")
+        if self._draw is None:
+            raise InputError("This result has no model to draw from. Use model.fiducial().sample() or model.sample().")
+        return self._draw(draws, generator(random_seed))
 
     def prob_before(self, name: str, date: Any) -> float:
         """The probability that the break `name` lies strictly before `date`."""
@@ -206,7 +220,7 @@ class DateDistribution(Result):
 
         With `chains`, each chain's own distribution is drawn on top.
         """
-        from fiducial_breaks._results.plots import plot_sets
+        from fiducial_breaks._results.plots.dates import plot_sets
 
         if chains and self.engine == "exact":
             raise InputError("An exact result has no chains to plot. Use model.sample(), or leave out chains=True.")

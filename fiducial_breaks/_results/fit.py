@@ -47,9 +47,16 @@ class BreakFit(Result):
     """
 
     def __init__(
-        self, spec: Spec, subject: Subject, optimum: Optimum, estimate: Estimate, warnings: tuple[str, ...]
+        self,
+        spec: Spec,
+        subject: Subject,
+        optimum: Optimum,
+        estimate: Estimate,
+        warnings: tuple[str, ...],
+        robust: tuple[str, np.ndarray] | None = None,
     ) -> None:
         self._spec, self._subject, self._estimate = spec, subject, estimate
+        self._vcov, self._widening = robust or ("iid", np.ones(()))
         self.dates = {
             name: spec.calendar.labels[date - 1] for name, date in zip(spec.date_names, estimate.dates, strict=True)
         }
@@ -63,7 +70,7 @@ class BreakFit(Result):
 
     @property
     def std_errors(self) -> pd.Series:
-        """Standard errors from the inverse information, taking the dates as known."""
+        """Standard errors from the inverse information, or robust ones under `vcov`, taking the dates as known."""
         return self._parameters["std_error"]
 
     @property
@@ -99,9 +106,8 @@ class BreakFit(Result):
             for i, j in zip(*np.triu_indices(spec.n, 1), strict=True):
                 rho = e.cov[r, i, j] / (sigma[r, i] * sigma[r, j])
                 rows.append((rho, (1 - rho**2) * e.log_sigma_se[r] * np.sqrt(2)))
-        return pd.DataFrame(
-            rows, index=parameter_names(spec) + correlation_names(spec), columns=["estimate", "std_error"]
-        )
+        table = pd.DataFrame(rows, parameter_names(spec) + correlation_names(spec), ["estimate", "std_error"])
+        return table.assign(std_error=table["std_error"] * self._widening)
 
     @functools.cached_property
     def regimes(self) -> pd.DataFrame:
@@ -117,11 +123,12 @@ class BreakFit(Result):
         columns = {"first": labels[starts], "last": labels[bounds[1:] - 1], "nobs": np.diff(bounds)}
         paths = coefficient_paths(spec, e)[starts]
         sigma = np.sqrt(np.diagonal(e.cov, axis1=1, axis2=2))[variance_regime(spec, e.dates)[starts]]
+        settled = (long_run(spec, own[None], a, b) for own, a, b in zip(paths, starts, bounds[1:], strict=True))
         parts = [
             pd.DataFrame(columns),
             pd.DataFrame(paths, columns=[regression.name(c) for c in range(paths.shape[1])]),
             pd.DataFrame(sigma[:, : len(sigma_names(spec))], columns=sigma_names(spec)),
-            pd.DataFrame(long_run(spec, e, bounds.tolist())),
+            pd.concat(map(pd.DataFrame, settled), ignore_index=True),
         ]
         return pd.concat(parts, axis=1).set_axis(pd.RangeIndex(1, len(bounds), name="regime"))
 
@@ -134,6 +141,7 @@ class BreakFit(Result):
         doubt = "the global optimum" if self.guaranteed else "not guaranteed to be the global optimum"
         how = f"{self.algorithm}; {doubt}" if self.algorithm != GIVEN else GIVEN
         lead = f"Maximum likelihood ({how}). Log-likelihood {self.loglik:.2f}."
+        lead += f' The standard errors are robust, under vcov="{self._vcov}".' * (self._vcov != "iid")
         following = spec.calendar.labels[list(self._estimate.dates)]
         dates = pd.DataFrame(
             {"date": self.dates.values(), "new regime from": following},
@@ -170,11 +178,14 @@ class BreakFit(Result):
             "regimes",
             "warnings",
         )
-        return {"model": self._subject.description} | {name: getattr(self, name) for name in names}
+        return {"model": self._subject.description, "vcov": self._vcov} | {name: getattr(self, name) for name in names}
 
     def plot(self, ax: Axes | None = None) -> Axes:
-        """Draw the series with the fitted means and the dates."""
-        from fiducial_breaks._results.plots import plot_fit
+        """Draw the series with each regime's mean and spread, and the dates."""
+        from fiducial_breaks._results.plots.dates import plot_fit
 
-        dates = dict(zip(self._spec.date_names, self._estimate.dates, strict=True))
-        return plot_fit(self._subject, self._estimate.fitted, dates, ax)
+        return plot_fit(self._subject, self._rows, ax)
+
+    @property
+    def _rows(self) -> dict[str, int]:
+        return dict(zip(self._spec.date_names, self._estimate.dates, strict=True))

@@ -7,18 +7,20 @@ import functools
 import html
 import io
 import platform
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from importlib.metadata import version
 from typing import Any
 
 import pandas as pd
 
+from fiducial_breaks._errors import listing
+from fiducial_breaks._results.changes import Changes
 from fiducial_breaks._results.comparison import Comparison
 from fiducial_breaks._results.display import Block, block_html, percent, printable
 from fiducial_breaks._results.distribution import DateDistribution
 from fiducial_breaks._results.fit import BreakFit
-from fiducial_breaks._results.plots import save_plot
-from fiducial_breaks._results.sets import DateSet, DateSets
+from fiducial_breaks._results.plots.canvas import save_plot
+from fiducial_breaks._results.sets import DateSets
 from fiducial_breaks._results.tables import CONVENTION
 from fiducial_breaks._version import __version__
 
@@ -31,12 +33,13 @@ th, td { padding: .2rem .6rem; border-bottom: 1px solid #ddd; vertical-align: to
 pre { white-space: pre-wrap; overflow-wrap: anywhere; background: #f3f3f3; padding: .7rem; }
 .verdict { font-size: 1.15rem; } .warnings { border-left: 4px solid #b35900; padding-left: 1rem; }
 """
+_MOST_TOLD = 5
 _PACKAGES = ("numpy", "scipy", "pandas", "numba", "formulaic", "pymc", "arviz")
 
 
 def page(
     shown: DateDistribution | DateSets,
-    level: float,
+    changes: Changes,
     comparison: Comparison | None,
     fit: BreakFit,
     checks: Sequence[Block],
@@ -45,39 +48,71 @@ def page(
     settings: Mapping[str, Any],
 ) -> str:
     """`shown` is the result that was asked for, and `checks` what is known of the residuals and the choice of model."""
+    level, series = changes.level, " and ".join(changes._subject.responses)
     sets = shown.confidence_sets(level) if isinstance(shown, DateDistribution) else shown
-    verdict = "; ".join(map(_clause, sets.values())) or "the model has no break to date"
     main = shown._blocks(level) if isinstance(shown, DateDistribution) else shown._blocks()
-    parts = [section("Result", _without_warnings(main))]
+    parts = [changes_section(changes), section("The dates", _without_warnings(main))]
     if comparison is not None:
         table = [block for block in _without_warnings(comparison._blocks()[1:]) if block is not CONVENTION]
-        parts.append(section("Comparison of methods", table, _image(comparison.plot, "Each method's sets")))
+        parts.append(section("Rival methods", table, _image(comparison.plot, "Each method's sets")))
     parts.append(section("Diagnostics", [*checks, *_without_warnings(fit._blocks()[1:])]))
     draw = functools.partial(shown.plot, level=level) if isinstance(shown, DateDistribution) else shown.plot
-    verdict = f"{verdict[0].upper()}{verdict[1:]}."
-    return whole_page(
-        f"When did {', '.join(sets._subject.responses)} change?", verdict, draw, parts, warnings, command, settings
-    )
+    lead = [_whether(series, sets, changes.warnings), *story(sets, changes)]
+    return whole_page(f"Did {series} change, and when?", lead, draw, parts, warnings, command, settings)
+
+
+def _whether(series: str, sets: DateSets, doubts: Sequence[str]) -> str:
+    """The diagnostics test each break, unless they find a graver fault."""
+    causes = {getattr(doubt, "cause", "") for doubt in doubts} - {""}
+    if not sets:
+        return f"The model has no break in {series}. That does not show that nothing changed."
+    if "no evidence" in causes:
+        which = "the change" if len(sets) == 1 else "every change"
+        return f"The data do not show that {which} below is real: chance alone could look like this."
+    if causes:
+        return f"{series} seems to have changed, but the data speak against this model ({listing(sorted(causes))})."
+    times = {1: "once", 2: "twice"}.get(len(sets), f"{len(sets)} times")
+    return f"Yes: {series} changed {times}, by more than chance would explain."
+
+
+def story(sets: DateSets, changes: Changes) -> Iterator[str]:
+    """For each of the first few dates: when, from what to what, and how sure."""
+    for s in sorted(sets.values(), key=lambda s: s._estimate)[:_MOST_TOLD]:
+        when = (
+            f"With {percent(s.level)} confidence, the old regime ended in {s._text(3)}."
+            if len(s)
+            else "No date fits well."
+        )
+        if (there := s.details.get("break_probability", 1)) < 0.99:
+            when += f" The probability that this change is real is {there:.2f}."
+        yield f"After {s._row()['estimate']}, {changes._told(s.name)}. {when}"
+    yield from ["The tables have the other changes."] * (len(sets) > _MOST_TOLD)
+
+
+def changes_section(changes: Changes) -> str:
+    blocks = [changes._table(), " ".join([*changes._footnotes(), *changes._notes]), changes.regimes._table()]
+    return section("What changed", [*blocks, *changes.regimes._footnotes()]) if changes.sets else ""
 
 
 def whole_page(
     title: str,
-    verdict: str,
+    lead: Sequence[str],
     draw: Callable[[Any], Any],
     sections: Sequence[str],
     warnings: Sequence[str],
     command: str,
     settings: Mapping[str, Any],
 ) -> str:
-    title, caution = html.escape(printable(title)), " Read the warnings before relying on this." * bool(warnings)
+    title, caution = html.escape(printable(title)), ["Read the warnings before relying on this."] * bool(warnings)
     versions = {"fiducial-breaks": __version__, "Python": platform.python_version()}
     versions |= {name: version(name) for name in _PACKAGES}
     parts = [
         f"<h1>{title}</h1>",
-        f'<p class="verdict">{html.escape(printable(verdict))}{caution}</p>',
-        _image(draw, "The series, and each date's set"),
+        *(f'<p class="verdict">{html.escape(printable(own))}</p>' for own in [*lead, *caution]),
+        _image(draw, "The series, its regimes, and each date's set"),
+        sections[0],
         section("Warnings", warnings or ["None."], kind="warnings" * bool(warnings)),
-        *sections,
+        *sections[1:],
         section(
             "Settings and versions",
             [_pairs("setting", settings), _pairs("package", versions), "To run it again:"],
@@ -93,13 +128,6 @@ def whole_page(
     )
 
 
-def _clause(s: DateSet) -> str:
-    return (
-        f"for the break in {s.name}, the old regime is estimated to have ended in {s._row()['estimate']}, and the "
-        f"{percent(s.level)} {s.method} set is {s._text()}"
-    )
-
-
 def _without_warnings(blocks: Sequence[Block]) -> list[Block]:
     return [block for block in blocks if not (isinstance(block, str) and block.startswith("Warning: "))]
 
@@ -109,7 +137,7 @@ def _pairs(what: str, values: Mapping[str, Any]) -> pd.DataFrame:
 
 
 def section(title: str, blocks: Sequence[Block], more: str = "", kind: str = "") -> str:
-    body = "".join(block_html(block) for block in blocks if len(block))
+    body = "".join(block_html(block, titled=True) for block in blocks if len(block))
     return f'<h2>{title}</h2><section class="{kind}">{body}{more}</section>'
 
 

@@ -108,7 +108,7 @@ class Robustness(Result):
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the series, and beneath it the sets under each family. Returns the series' axes."""
-        from fiducial_breaks._results.plots import plot_stacked
+        from fiducial_breaks._results.plots.dates import plot_stacked
 
         titles = {"normal": "normal", "student_t": "Student-t"}
         stacks = {name: {titles[family]: sets[name] for family, sets in self._sets.items()} for name in self.changed}

@@ -153,9 +153,9 @@ class DateSet(Result):
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the curve, with the set shaded."""
-        from fiducial_breaks._results.plots import plot_curve
+        from fiducial_breaks._results.plots.dates import plot_curves
 
-        return plot_curve(self, ax)
+        return plot_curves([self], ax)
 
 
 class DateSets(Result, Mapping[str, DateSet]):
@@ -209,7 +209,7 @@ class DateSets(Result, Mapping[str, DateSet]):
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the series on `ax`, and beneath it each date's curve and set. Returns the series' axes."""
-        from fiducial_breaks._results.plots import plot_sets
+        from fiducial_breaks._results.plots.dates import plot_sets
 
         return plot_sets(self._subject, list(self.values()), ax)
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 import json
 import os
 from collections.abc import Callable
@@ -15,6 +16,7 @@ import xarray as xr
 
 from fiducial_breaks._errors import InputError
 from fiducial_breaks._io.atomic import replacing
+from fiducial_breaks._results.bands import fixed_bands
 from fiducial_breaks._results.density import Marginal
 from fiducial_breaks._results.display import plain
 from fiducial_breaks._results.tables import Subject
@@ -41,6 +43,9 @@ def write(found: Any, path: str | os.PathLike[str]) -> None:
     groups = {
         "/series": xr.Dataset({"label": encode(("row",), calendar.labels), "y": (("row", "response"), subject.y)})
     }
+    if subject.bands:
+        modes = tuple(own.first + int(np.argmax(own.p)) for own in found._marginals.values())
+        groups["/series"]["bands"] = ("band", "row", "response"), subject.bands(modes)
     for i, own in enumerate(found._marginals.values()):
         arrays = {name: (dims, getattr(own, name)) for name, dims in _ARRAYS.items() if getattr(own, name) is not None}
         groups[f"/dates/{i}"] = xr.Dataset(arrays)
@@ -103,7 +108,8 @@ def _decode_tree(tree: xr.DataTree) -> tuple[dict[str, Any], dict[str, xr.Datase
     record, series = json.loads(tree.attrs["record"]), tree["series"]
     axis = record["calendar"]
     calendar = Calendar(decode_labels(series["label"], axis["name"]), axis["per_year"], axis["months"])
-    subject = Subject(record["description"], calendar, tuple(record["responses"]), series["y"].to_numpy())
+    bands = functools.partial(fixed_bands, series["bands"].to_numpy()) if "bands" in series else None
+    subject = Subject(record["description"], calendar, tuple(record["responses"]), series["y"].to_numpy(), bands)
     marginals = {
         date["name"]: Marginal(date["first"], **{k: v.to_numpy() for k, v in tree[f"dates/{i}"].data_vars.items()})
         for i, date in enumerate(record["dates"])

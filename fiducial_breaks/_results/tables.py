@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import itertools
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,6 +12,8 @@ import pandas as pd
 
 from fiducial_breaks._errors import listing, plural
 from fiducial_breaks._likelihood.families import FAMILIES
+from fiducial_breaks._results.bands import regime_bands
+from fiducial_breaks._spec.dates import Dates
 from fiducial_breaks._spec.priors import SHAPE_PRIOR
 from fiducial_breaks._spec.spec import Spec
 from fiducial_breaks._spec.time.calendar import Calendar
@@ -27,11 +30,13 @@ class Subject:
     calendar: Calendar
     responses: tuple[str, ...]
     y: np.ndarray  # (T, n)
+    bands: Callable[[Dates], np.ndarray] | None = None  # as `regime_bands` gives them
 
     @classmethod
     def of(cls, spec: Spec, notices: tuple[str, ...]) -> Subject:
         description = "\n".join([describe(spec), *(f"Note: {notice}" for notice in notices)])
-        return cls(description, spec.calendar, spec.regression.responses, spec.regression.y)
+        bands = functools.partial(regime_bands, spec)
+        return cls(description, spec.calendar, spec.regression.responses, spec.regression.y, bands)
 
     def written(self, table: pd.DataFrame, *columns: str) -> pd.DataFrame:
         """The table with the labels in these columns as text that reads back."""

@@ -57,6 +57,6 @@ class BreakTests(Result):
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the statistic by date with its critical value; for tests at known dates, each statistic with its own."""
-        from fiducial_breaks._results.plots import plot_statistic, plot_tests
+        from fiducial_breaks._results.plots.tests import plot_statistic, plot_tests
 
         return plot_tests(self._frame, ax) if self._curve is None else plot_statistic(self._subject, *self._curve, ax)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -12,7 +13,7 @@ from fiducial_breaks._likelihood.searches.local import spread_shares
 from fiducial_breaks._likelihood.sums import gaussian, newton
 from fiducial_breaks._likelihood.surface import Surface
 from fiducial_breaks._sampling import gibbs, metropolis
-from fiducial_breaks._sampling.atlas import make_atlas
+from fiducial_breaks._sampling.atlas import Atlas, make_atlas
 from fiducial_breaks._spec.dates import Dates
 
 # A date's step integrates the coefficients out if that costs less than this, and always for a kink. A lone date gains
@@ -28,14 +29,28 @@ class Draws(NamedTuple):
     shape: np.ndarray | None  # (draws,)
     accepted: np.ndarray  # (draws,)
 
+    @staticmethod
+    def joined(parts: Sequence[Draws]) -> Draws:
+        return Draws._make(None if own[0] is None else np.concatenate(own) for own in zip(*parts, strict=True))
+
+    def take(self, rows: slice | np.ndarray) -> Draws:
+        return self._make(None if own is None else own[rows] for own in self)
+
 
 class Sampler:
     seconds: float  # roughly, for one sweep
 
     def __init__(self, surface: Surface) -> None:
         self.surface, self._work = surface.with_measure(), surface.work()
-        self.atlas, self.mode = make_atlas(self.surface)
         self.tally = np.zeros(surface.problem.log_weights.shape)  # the sweeps add each date's conditional to it
+
+    @functools.cached_property
+    def _survey(self) -> tuple[Atlas, Dates]:
+        return make_atlas(self.surface)
+
+    @property
+    def mode(self) -> Dates:
+        return self._survey[1]
 
     def starts(self, chains: int) -> list[Dates]:
         """Admissible dates, far apart: each date runs from one end of its range to the other across the chains."""
@@ -96,11 +111,25 @@ class GibbsSampler(Sampler):
         )
 
     def run(self, rng: np.random.Generator, count: int) -> Draws:
-        surface, unit = self.surface, self.surface.scaling.unit
-        dates, theta = np.empty((count, len(self.mode)), np.int64), np.empty((count, len(self._work.beta)))
-        precision, accepted = np.empty((count, *self._work.precision.shape)), np.empty(count)
-        gibbs.sweep(surface.problem, self._work, self._chain, self.atlas, rng, dates, theta, precision, accepted)
-        cov = np.linalg.inv(precision) * np.outer(unit, unit)
+        dates, accepted = np.empty((count, len(self.mode)), np.int64), np.empty(count)
+        theta, precision = self._room(count)
+        gibbs.sweep(
+            self.surface.problem, self._work, self._chain, self._survey[0], rng, dates, theta, precision, accepted
+        )
+        return self._draws(dates, theta, precision, accepted)
+
+    def at(self, rng: np.random.Generator, dates: np.ndarray) -> Draws:
+        """Independent draws of the parameters, one for each row of `dates`."""
+        theta, precision = self._room(len(dates))
+        self.start(dates[0])
+        gibbs.given_dates(self.surface.problem, self._work, self._chain, rng, dates, theta, precision)
+        return self._draws(dates, theta, precision, np.ones(len(dates)))
+
+    def _room(self, count: int) -> tuple[np.ndarray, np.ndarray]:
+        return np.empty((count, len(self._work.beta))), np.empty((count, *self._work.precision.shape))
+
+    def _draws(self, dates: np.ndarray, theta: np.ndarray, precision: np.ndarray, accepted: np.ndarray) -> Draws:
+        cov = np.linalg.inv(precision) * np.outer(self.surface.scaling.unit, self.surface.scaling.unit)
         return Draws(dates, self._in_data_units(theta), cov, None, accepted)
 
 
@@ -147,9 +176,13 @@ class MetropolisSampler(Sampler):
         dates, psi = np.empty((count, len(self.mode)), np.int64), np.empty((count, len(self._best)))
         accepted, F = np.empty(count), surface.free
         metropolis.sweep(
-            p, self._work, s, surface.family.compiled(), self._chain, self.atlas, rng, dates, psi, accepted
+            p, self._work, s, surface.family.compiled(), self._chain, self._survey[0], rng, dates, psi, accepted
         )
         theta = psi[:, :F] @ p.basis[:-1, :F].T - p.basis[:-1, F]
         variance = np.exp(2 * psi[:, F : F + s.scales]) * surface.scaling.unit**2
         shape = np.exp(psi[:, -1]) if math.isnan(s.shape) else None
         return Draws(dates, self._in_data_units(theta), variance[:, :, None, None], shape, accepted)
+
+
+def make_sampler(surface: Surface, step: str | None = None) -> Sampler:
+    return GibbsSampler(surface) if surface.gaussian and step != "metropolis" else MetropolisSampler(surface)

@@ -32,6 +32,8 @@ from fiducial_breaks._likelihood.sums.gaussian import ascend, start_from
 from fiducial_breaks._likelihood.sums.problem import BASE, Problem, Work
 from fiducial_breaks._sampling.atlas import Atlas, draw_date, propose
 
+_CORRECTIONS = 8
+
 
 class Chain(NamedTuple):
     edges: np.ndarray  # (D + 2,)
@@ -196,6 +198,45 @@ def _conditional_date(p: Problem, w: Work, c: Chain, rng: np.random.Generator, j
         fill_gram(p, w, c.edges)
 
 
+@inner
+def _draw_coefficients(p: Problem, w: Work, rng: np.random.Generator) -> None:
+    F = len(w.free)
+    solve(p, w)
+    for f in range(F):
+        w.free[f] = w.factor[F, f] + rng.standard_normal() / math.sqrt(w.factor[f, f])
+    back_substitute(w.factor, w.free, F)
+    lift(p, w.free, w.beta)
+
+
+@inner
+def _draw_covariances(p: Problem, w: Work, c: Chain, rng: np.random.Generator) -> None:
+    residual_products(p, w)
+    for r in range(len(p.regimes)):
+        _draw_precision(w, rng, r, w.rows[r] + p.prior_df, c.precision[r])
+
+
+@kernel
+def given_dates(
+    p: Problem, w: Work, c: Chain, rng: np.random.Generator, dates: np.ndarray, beta: np.ndarray, precision: np.ndarray
+) -> None:
+    """A fresh draw of the parameters at each row of `dates`.
+
+    The jumps' proposal is exact unless regimes of the variance share coefficients. Then Gibbs steps correct it.
+    """
+    p, w, c = borrow(p), borrow(w), borrow(c)
+    for i in range(len(dates)):
+        for j in range(dates.shape[1]):
+            c.edges[j] = dates[i, j]
+        _importance(p, w, c, rng, c.edges, c.precision, bool(1))
+        for _ in range(_CORRECTIONS if p.shared else 1):
+            _assign(c.precision, w.precision)
+            _draw_coefficients(p, w, rng)
+            _draw_covariances(p, w, c, rng)
+        for k in range(len(w.beta)):
+            beta[i, k] = w.beta[k]
+        _assign(c.precision, precision[i])
+
+
 @kernel
 def sweep(
     p: Problem,
@@ -210,7 +251,7 @@ def sweep(
 ) -> None:
     """Fill the four arrays with consecutive draws."""
     p, w, c, atlas = borrow(p), borrow(w), borrow(c), borrow(atlas)
-    D, F = len(p.neighbours), len(w.free)
+    D = len(p.neighbours)
     for i in range(len(dates)):
         accepted[i] = 0.0
         for move in range(c.jumps):
@@ -220,17 +261,11 @@ def sweep(
             if c.collapsed[j]:
                 _collapsed_date(p, w, c, rng, j)
         fill_gram(p, w, c.edges)
-        solve(p, w)
-        for f in range(F):
-            w.free[f] = w.factor[F, f] + rng.standard_normal() / math.sqrt(w.factor[f, f])
-        back_substitute(w.factor, w.free, F)
-        lift(p, w.free, w.beta)
+        _draw_coefficients(p, w, rng)
         for j in range(D):
             if not c.collapsed[j]:
                 _conditional_date(p, w, c, rng, j)
-        residual_products(p, w)
-        for r in range(len(p.regimes)):
-            _draw_precision(w, rng, r, w.rows[r] + p.prior_df, c.precision[r])
+        _draw_covariances(p, w, c, rng)
         for j in range(D):
             dates[i, j] = c.edges[j]
         for k in range(len(w.beta)):

@@ -10,6 +10,15 @@ from fiducial_breaks._checks import Seed, check_choice, check_count, check_jobs,
 
 
 @dataclass(frozen=True)
+class Groups:
+    """Those of ArviZ's that are added to the draws."""
+
+    log_likelihood: bool = False
+    posterior_predictive: bool = False
+    log_prior: bool = False
+
+
+@dataclass(frozen=True)
 class Sampling:
     draws: int = 5000
     tune: int = 250

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import contextlib
+import logging
 import sys
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,15 +18,13 @@ from fiducial_breaks._effort import check_cost, shows
 from fiducial_breaks._errors import quietly
 from fiducial_breaks._likelihood.surface import Surface
 from fiducial_breaks._results.density import Marginal, batch_lengths
-from fiducial_breaks._results.tables import parameter_names
 from fiducial_breaks._sampling.build import build_model
-from fiducial_breaks._sampling.chains import GibbsSampler, MetropolisSampler, Sampler
+from fiducial_breaks._sampling.chains import make_sampler
 from fiducial_breaks._sampling.compat import group
 from fiducial_breaks._sampling.convergence import convergence_doubts, date_convergence
-from fiducial_breaks._sampling.options import Sampling
+from fiducial_breaks._sampling.options import Groups, Sampling
 from fiducial_breaks._sampling.steps import BreakSweep, Interrupted, PlainTrace
-from fiducial_breaks._sampling.variables import date_variables
-from fiducial_breaks._spec.spec import Spec
+from fiducial_breaks._sampling.variables import annotate, date_variables, moments, parameter_draws
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,14 +36,8 @@ class Sample:
     doubts: list[str]
 
 
-def make_sampler(surface: Surface, step: str) -> Sampler:
-    return GibbsSampler(surface) if step == "gibbs" else MetropolisSampler(surface)
-
-
-def sample(
-    surface: Surface, options: Sampling, *, log_likelihood: bool = False, posterior_predictive: bool = False
-) -> Sample:
-    spec, sampler = surface.spec, make_sampler(surface, str(options.step))
+def sample(surface: Surface, options: Sampling, groups: Groups) -> Sample:
+    spec, sampler = surface.spec, make_sampler(surface, options.step)
     draws, tune, chains, rng, n_jobs = (
         options.draws,
         options.tune,
@@ -52,7 +46,7 @@ def sample(
         check_jobs(options.n_jobs),
     )
     seconds, kept = (sampler.seconds + 1e-5) * (draws + tune) * chains, 3 * (len(spec.coefficients) + 8)
-    kept += 2 * spec.T * spec.n * (log_likelihood + posterior_predictive)
+    kept += 2 * spec.T * spec.n * (groups.log_likelihood + groups.posterior_predictive)
     check_cost(
         seconds / min(n_jobs, chains),
         "Sampling",
@@ -67,19 +61,19 @@ def sample(
     step = BreakSweep(model.value_vars, sampler=sampler, tune=tune, batches=batches, model=model)
     initvals = [dict(zip(names, dates, strict=True)) for dates in starts]
     idata = complete(model, step, draws, tune, chains, rng, progress, cores=n_jobs, initvals=initvals, trace=trace)
+    annotate(idata["posterior"], spec)
     posterior = group(idata, "posterior")
-    with _bars_aside(progress), quietly(message=".*[Pp]otentials"):  # ours hold the measure, never the likelihood
-        if log_likelihood:
-            model.rvs_to_initial_values.update(dict.fromkeys(model.free_RVs))  # PyMC cannot do it with them
+    with _hushed(progress):
+        if groups.log_likelihood:
             pm.compute_log_likelihood(idata, model=model, progressbar=progress)
-        if posterior_predictive:
+        if groups.log_prior:
+            pm.stats.compute_log_prior(idata, model=model, progressbar=progress)
+        if groups.posterior_predictive:
             pm.sample_posterior_predictive(
                 idata, model, random_seed=rng, extend_inferencedata=True, progressbar=progress
             )
     dates = {date: posterior[name].to_numpy() for date, name in zip(spec.date_names, names, strict=True)}
-    parameters, table = _parameter_draws(spec, posterior), date_convergence(dates)
-    moments = {name: (values.mean(), values.std(ddof=1)) for name, values in parameters.items()}
-    params = pd.DataFrame.from_dict(moments, orient="index", columns=["mean", "sd"])
+    parameters, table = parameter_draws(spec, posterior), date_convergence(dates)
     tallies, marginals = np.array([trace.tallies[chain] for chain in range(chains)]), []
     for j, own in enumerate(dates.values()):
         support = spec.space.support(j)
@@ -87,7 +81,7 @@ def sample(
             marginals.append(Marginal.of_draws(own, support))
         else:
             marginals.append(Marginal.of_batches(tallies[:, :, j, support.start : support.stop], support, draws))
-    return Sample(idata, marginals, params, table, convergence_doubts(table, parameters))
+    return Sample(idata, marginals, moments(parameters), table, convergence_doubts(table, parameters))
 
 
 def complete(
@@ -103,7 +97,7 @@ def complete(
 ) -> Any:
     """`pm.sample`, which on Ctrl-C stops, rather than return part of the draws."""
     try:
-        with _bars_aside(progress):
+        with _hushed(progress):
             idata = pm.sample(
                 draws,
                 tune=tune,
@@ -126,11 +120,18 @@ def complete(
     return idata
 
 
-def _bars_aside(progress: bool) -> contextlib.AbstractContextManager[Any]:
-    return contextlib.redirect_stdout(sys.stderr) if progress else contextlib.nullcontext()
-
-
-def _parameter_draws(spec: Spec, posterior: Any) -> dict[str, np.ndarray]:
-    shape = (posterior.sizes["chain"], posterior.sizes["draw"], -1)
-    blocks = [posterior[name].to_numpy().reshape(shape) for name in ("beta", "sigma", "nu") if name in posterior]
-    return dict(zip(parameter_names(spec), np.moveaxis(np.concatenate(blocks, axis=2), 2, 0), strict=True))
+@contextlib.contextmanager
+def _hushed(progress: bool) -> Iterator[None]:
+    """PyMC's notices are left out, and its bars go to standard error."""
+    loggers = {own: own.level for own in map(logging.getLogger, ("pymc", "pymc.sampling.mcmc"))}
+    with (
+        quietly(message=".*object mode"),
+        contextlib.redirect_stdout(sys.stderr) if progress else contextlib.nullcontext(),
+    ):
+        try:
+            for own in loggers:
+                own.setLevel(logging.ERROR)
+            yield
+        finally:
+            for own, level in loggers.items():
+                own.setLevel(level)

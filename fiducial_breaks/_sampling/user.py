@@ -27,6 +27,7 @@ _BLOCK = 256  # candidate dates evaluated at once, which keeps memory linear in 
 _BOUNDS: dict[str, Callable[..., tuple[Any, Any]]] = {
     "discrete_uniform": lambda lower, upper: (lower, upper),
     "categorical": lambda p: (0, p.shape[-1] - 1),
+    "BreakDate": lambda previous, lower, upper: (lower, upper),
     "bernoulli": lambda p: (0, 1),
     "binomial": lambda n, p: (0, n),
     "betabinom": lambda n, a, b: (0, n),

@@ -125,7 +125,7 @@ class Selection(Result):
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the chosen fit on `ax`, and beneath it the criteria if they are quick. Returns the series' axes."""
-        from fiducial_breaks._results.plots import plot_selection
+        from fiducial_breaks._results.plots.tests import plot_selection
 
         fit, table = self.model._fit(None), self._rivals.quick_criteria()
         return fit.plot(ax) if table is None else plot_selection(fit, table[list(CRITERIA)], ax)

@@ -107,11 +107,11 @@ class Spec:
         return names
 
     def effects(
-        self, beta: Any, edges: Any, X: np.ndarray, rows: np.ndarray, at: Callable[..., Any] = np.take
+        self, beta: Any, edges: Any, X: np.ndarray, rows: np.ndarray, at: Callable[..., Any] | None = None
     ) -> list[Any]:
         """Each equation's x'β in `rows`, which may lie past the sample, where the regressors are X.
 
-        `beta` and `edges` are NumPy's or PyTensor's, and `at(x, row)` looks up a row of that type.
+        `beta` and `edges` are NumPy's or PyTensor's, and `at(c, row)` then looks up regressor c in a row of the sample.
         """
         totals = [np.zeros(len(rows))] * self.n
         for i, p in enumerate(self.coefficients):
@@ -119,7 +119,7 @@ class Spec:
             if p.regime == 0:
                 totals[e] = beta[i] * x + totals[e]
             else:
-                anchor = at(self.regression.X[:, p.regressor], date - 1)
+                anchor = at(p.regressor, date - 1) if at else self.regression.X[date - 1, p.regressor]
                 totals[e] = (beta[i] - beta[i - 1]) * p.shape.effect(x, rows, date, anchor) + totals[e]
         return totals
 

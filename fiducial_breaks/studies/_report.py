@@ -64,7 +64,7 @@ def table(study: xr.Dataset) -> Result:
 
 def plot(study: xr.Dataset, measure: str = "coverage", *, against: str = "T", ax: Axes | None = None) -> Axes:
     """Draw a measure such as ``"coverage"`` or ``"length"`` against a parameter of the designs, a line per method."""
-    from fiducial_breaks._results.plots import plot_lines
+    from fiducial_breaks._results.plots.tests import plot_lines
 
     frame = _frame(study)
     check_choice("measure", measure, [name for name in frame if f"{name}_mcse" in frame])
@@ -88,7 +88,7 @@ def plot(study: xr.Dataset, measure: str = "coverage", *, against: str = "T", ax
 
 def plot_power(study: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     """Draw how often each date near the true one is left out of the set, as in Figure 1 of Eo and Morley (2014)."""
-    from fiducial_breaks._results.plots import plot_lines
+    from fiducial_breaks._results.plots.tests import plot_lines
 
     frame, rejection, lines = _frame(study), study["rejection"], {}
     varying = [name for name in _INDEX[:3] if frame[name].nunique() > 1]

@@ -10,6 +10,7 @@ from fiducial_breaks._discovery.chain.arrays import SCALE, TAIL, VARIANCE, Model
 from fiducial_breaks._discovery.chain.loops import choose, copy, decay, fill, log_total
 from fiducial_breaks._jit import inner, tiny
 
+WIDTH = 1.8  # see `_width`
 SCALE_PRIOR = (0.5, 0.25)  # the shape and rate of its gamma prior
 
 
@@ -30,7 +31,7 @@ def _log_tails(w: Work, squares: np.ndarray, nu: float) -> float:
 @tiny
 def _width(nu: float) -> float:
     """A squared scale under which a Student t of these degrees of freedom is roughly as wide as the standard normal."""
-    return 1 / (1 + 1.8 / nu)
+    return 1 / (1 + WIDTH / nu)
 
 
 @inner

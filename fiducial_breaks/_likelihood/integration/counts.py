@@ -79,6 +79,10 @@ class CountIntegral:
                 queue += [neighbour for neighbour in around if neighbour not in seen]
                 seen.update(around)
 
+    def draw(self, rng: np.random.Generator, count: int) -> np.ndarray:
+        """Dates, where there is no γ."""
+        return self._at(np.zeros(0))[1].draw(rng, count)
+
     def raw_moments(self) -> np.ndarray:
         """The first two moments of the coefficients about the fit without breaks."""
         R, readout = self._regimes, self._surface.scaling.readout

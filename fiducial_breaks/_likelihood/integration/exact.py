@@ -13,7 +13,7 @@ from scipy.special import gammaln, logsumexp
 from fiducial_breaks._effort import stretches, track
 from fiducial_breaks._likelihood.integration import marginal
 from fiducial_breaks._likelihood.integration.counts import CountIntegral
-from fiducial_breaks._likelihood.searches.partitions import SummedPartitions
+from fiducial_breaks._likelihood.searches.partitions import SummedPartitions, draw_from
 from fiducial_breaks._likelihood.searches.segments import GaussianSegments
 from fiducial_breaks._likelihood.surface import Surface, integers
 from fiducial_breaks._spec.dates import Dates, DateSpace
@@ -28,10 +28,12 @@ class Marginals:
 
     `moments()` gives the means and standard deviations, (2, P + V n), of the coefficients and of each regime's
     standard deviations, averaged over the dates. It costs a second pass, so it waits until it is asked for.
+    `dates(rng, count)` gives independent draws of all the dates, (count, D), where the engine can.
     """
 
     log_joint: np.ndarray
     moments: Callable[[], np.ndarray]
+    dates: Callable[[np.random.Generator, int], np.ndarray] | None
 
 
 def integrable(surface: Surface) -> bool:
@@ -110,7 +112,18 @@ def _enumerate(surface: Surface) -> Marginals:
         last[:] = np.logaddexp(last, row) if head else row
         if head:
             log_joint[0, head[0]] = np.logaddexp.reduce(row)
-    return Marginals(log_joint, functools.partial(_enumerated_moments, surface, log_joint))
+    return Marginals(log_joint, *(functools.partial(own, surface, log_joint) for own in (_enumerated_moments, _drawn)))
+
+
+def _drawn(surface: Surface, log_joint: np.ndarray, rng: np.random.Generator, count: int) -> np.ndarray:
+    """The first date from its marginal, and a second given the first."""
+    space, dates = surface.spec.space, np.empty((count, len(log_joint)), np.int64)
+    if len(space):
+        dates[:, 0] = draw_from(log_joint[0], rng, count)
+    for head, values in _slices(space) if len(space) > 1 else ():
+        if (own := dates[:, 0] == head[0]).any():
+            dates[own, 1] = values.start + draw_from(log_marginal(surface, (*head, 0), 1, values), rng, own.sum())
+    return dates
 
 
 def _enumerated_moments(surface: Surface, log_joint: np.ndarray) -> np.ndarray:
@@ -138,7 +151,8 @@ def _enumerated_moments(surface: Surface, log_joint: np.ndarray) -> np.ndarray:
 def _forward_backward(surface: Surface) -> Marginals:
     segments = GaussianSegments(surface, "marginal")
     partitions = SummedPartitions(segments, surface.problem.log_weights, surface.spec.h)
-    return Marginals(partitions.log_joint, functools.partial(_segment_moments, surface, segments, partitions))
+    moments = functools.partial(_segment_moments, surface, segments, partitions)
+    return Marginals(partitions.log_joint, moments, partitions.draw)
 
 
 def _segment_moments(surface: Surface, segments: GaussianSegments, partitions: SummedPartitions) -> np.ndarray:
@@ -162,7 +176,8 @@ def _segment_moments(surface: Surface, segments: GaussianSegments, partitions: S
 
 def _counts(surface: Surface) -> Marginals:
     integral = CountIntegral(surface)
-    return Marginals(integral.log_joint, functools.partial(_count_moments, surface, integral))
+    dates = integral.draw if len(surface.spec.regression.regressors) == 1 else None
+    return Marginals(integral.log_joint, functools.partial(_count_moments, surface, integral), dates)
 
 
 def _count_moments(surface: Surface, integral: CountIntegral) -> np.ndarray:

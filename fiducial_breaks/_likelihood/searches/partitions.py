@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import logsumexp
+from scipy.special import logsumexp, softmax
 
 from fiducial_breaks._effort import check_cost, stretches, track
 from fiducial_breaks._jit import larger, vector_kernel
@@ -58,6 +58,11 @@ def _table(segments: Segments, weights: np.ndarray, h: int, summed: bool) -> np.
     return table
 
 
+def draw_from(logs: np.ndarray, rng: np.random.Generator, count: int) -> np.ndarray:
+    """Positions, with probabilities in proportion to exp(`logs`)."""
+    return rng.choice(len(logs), count, p=softmax(logs))
+
+
 class BestPartitions:
     """The best dates for every number of breaks up to the number of rows in `weights` (dates, T + 1)."""
 
@@ -101,6 +106,18 @@ class SummedPartitions:
         self._backward = _table(_Mirrored(segments, T), mirrored, h, summed=True)[::-1, ::-1]
         self.log_joint = self._forward + self._backward - np.where(weights > -np.inf, weights, 0.0)
         self.evidence = float(logsumexp(self.log_joint[0]))
+
+    def draw(self, rng: np.random.Generator, count: int) -> np.ndarray:
+        """Independent partitions, (count, m): the last date from its marginal, and each other given the next."""
+        h, dates = self._h, np.empty((count, self._m), np.int64)
+        if self._m:
+            dates[:, -1] = draw_from(self.log_joint[-1], rng, count)
+        for r in reversed(range(1, self._m)):
+            for b in np.unique(dates[:, r]).tolist():
+                logs = self._forward[r - 1, r * h : b - h + 1] + self._segments.scores(b, r * h, b - h + 1)
+                own = dates[:, r] == b
+                dates[own, r - 1] = r * h + draw_from(logs, rng, own.sum())
+        return dates
 
     def regimes(self, negligible: float = 1e-15) -> Iterator[tuple[int, int, np.ndarray, np.ndarray]]:
         """Batches (regime, one edge, the other edges, probabilities) of the segments that a regime can be."""

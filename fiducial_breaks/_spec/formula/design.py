@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -17,6 +17,7 @@ from fiducial_breaks._spec.formula import syntax
 from fiducial_breaks._spec.formula.columns import Columns
 from fiducial_breaks._spec.formula.expressions import Evaluator, Value
 from fiducial_breaks._spec.formula.sides import Side, codes_of, terms_of, variables
+from fiducial_breaks._spec.time.align import future_frame
 from fiducial_breaks._spec.time.calendar import Calendar
 from fiducial_breaks._spec.time.frames import calendar_frame
 from fiducial_breaks._spec.time.lags import Lags
@@ -84,21 +85,39 @@ class Design:
     def evaluator(self) -> Evaluator:
         return Evaluator(self.table.columns, self.trend, copy.deepcopy(self.state), checked=False)
 
-    def ahead(self, steps: int, future: Mapping[str, Any]) -> tuple[Calendar, dict[str, list[np.ndarray]]]:
-        """The next labels after the sample, and each side's columns there, from the `future` values of the data."""
-        columns, stop = self.table.columns, int(np.arange(len(self.history))[self.rows][-1]) + 1
-        calendar, later = columns.calendar.take(slice(stop)), self.calendar.extended(steps).take(slice(-steps, None))
-        calendar = replace(calendar.extended(steps), labels=calendar.labels.append(later.labels))
-        given = {
-            name: pd.concat([pd.Series(values[:stop]), pd.Series(future.get(name, np.full(steps, np.nan)))])
-            for name, values in columns.values.items()
-        }
+    def ahead(self, steps: int, data: Any, drawn: Collection[str | None]) -> Design:
+        """The design with `steps` more rows in its sample, from the future `data`; NaN where those say nothing.
+
+        The columns that will be `drawn` keep their last value there, as a stand-in.
+        """
+        columns, sample = self.table.columns, np.arange(len(self.history))[self.rows]
+        stop, others = int(sample[-1]) + 1, [name for name in columns.values if name not in drawn]
+        trailing = pd.DataFrame({name: columns.values[name][stop:] for name in others}, columns.calendar.labels[stop:])
+        extended, future = future_frame(self.calendar, steps, trailing[columns.open[stop:]], data, [*others, ""][0])
+        calendar = columns.calendar.take(slice(stop))
+        calendar = replace(calendar.extended(steps), labels=calendar.labels.append(future.index))
+        given = {}
+        for name, values in columns.values.items():
+            past = pd.Series(values[:stop])
+            given[name] = _continued(name, past, future[name] if name in future else past.dropna().iloc[[-1] * steps])
         trend = None if self.trend is None else np.r_[self.trend[:stop], self.trend[stop - 1] + np.arange(1, steps + 1)]
-        evaluate = Evaluator(Columns.of(given, calendar, columns.dropna), trend, copy.deepcopy(self.state))
-        values = {code: evaluate(code) for rhs in self.sides for code in codes_of(terms_of(rhs))}
-        if unknown := [code.strip("`") for code, value in values.items() if not value.usable()[stop:].all()]:
-            raise InputError(f"The next {steps} values of {listing(unknown)} are not known. Give them in data=.")
-        return later, {rhs: side.columns(values, slice(stop, None), steps) for rhs, side in self.sides.items()}
+        table = replace(self.table, columns=Columns.of(given, calendar, columns.dropna))
+        history, rows = self.history[np.r_[:stop, [stop - 1] * steps]], np.r_[sample, stop : stop + steps]
+        return Design(table, rows, extended, trend, self.sides, self.state, history, table.columns.lags(history), ())
+
+
+def _continued(name: str, past: pd.Series, future: pd.Series) -> pd.Series:
+    if past.dtype.kind == "f":
+        numbers = pd.to_numeric(future, errors="coerce").to_numpy(float, na_value=np.nan)
+        if len(text := future[future.notna() & np.isnan(numbers)]):
+            raise InputError(f"The future values of {name} must be numbers, not {text.iloc[0]!r}. Correct them.")
+        return pd.Series(np.r_[past, numbers])
+    if len(new := future[future.notna() & ~future.isin(past)]):
+        raise InputError(
+            f"{name} is never {new.iloc[0]!r} in the sample, so that has no known effect. Use one of: "
+            f"{listing(past.dropna().unique())}."
+        )
+    return pd.Series([*past, *future], dtype=past.dtype)
 
 
 def fit_design(

@@ -17,6 +17,8 @@ from fiducial_breaks._spec.formula.expressions import Value
 from fiducial_breaks._spec.formula.sides import codes_of, terms_of
 from fiducial_breaks._spec.traits import scalars
 
+Steps = tuple[Callable[[int, np.ndarray], None], Callable[[int, np.ndarray], None]]
+
 _compiled = functools.lru_cache(maxsize=256)(lambda code: compile(code, "<formula>", "eval"))
 
 
@@ -57,25 +59,35 @@ class Recursion:
             solutions.append((name, e, code))
         return cls(design, codes, weights, solutions, copies)
 
-    def start(self) -> tuple[Callable[[int, np.ndarray], None], Callable[[int, np.ndarray], None]]:
-        """Two functions of a row of the sample: one fills in its regressors, and one takes note of its responses."""
+    def after(self, X: np.ndarray, y: np.ndarray) -> Steps:
+        """`start`, taken through the first rows, whose responses are y. Raises a ValueError unless it rebuilds X."""
+        (fill, note), rebuilt = self.start(), X.copy()
+        with np.errstate(all="ignore"):
+            for t in range(len(y)):
+                fill(t, rebuilt[t])
+                note(t, y[t])
+        if not (np.abs(rebuilt - X) <= 1e-6 * X.std(axis=0)).all():
+            raise ValueError(self.codes)
+        return fill, note
+
+    def start(self) -> Steps:
+        """Two functions of a row of the sample: one fills in its regressors, and one takes note of its responses.
+
+        Each of those may be a number, or an array with a number for each of several paths.
+        """
         design, now = self.design, [0]
         rows, given = (
             np.arange(len(design.history))[design.rows],
             {"trend": design.trend, **design.table.columns.values},
         )
-        columns = {
-            name: np.array([*values, np.nan], "f8" if values.dtype.kind == "f" else "O")
-            for name, values in given.items()
-            if values is not None
-        }
+        columns = {name: np.array([*values, np.nan], object) for name, values in given.items() if values is not None}
         earlier = functools.cache(design.lags.earlier)
 
         def value(name: str, back: int) -> Any:
             row = earlier(back)[now[0]] if back else now[0]
             if name in self.copies and (source := earlier(self.copies[name][1])[row]) < len(design.history):
                 known = columns[self.copies[name][0]][source]
-                return known if known == known else columns[name][row]
+                return known if np.ndim(known) or known == known else columns[name][row]
             return columns[name][row]
 
         scope = {**TRANSFORMS, "log1p": np.log1p, "v": value}

@@ -13,7 +13,7 @@ from fiducial_breaks._spec.formula import syntax
 from fiducial_breaks._spec.formula.design import Design
 from fiducial_breaks._spec.traits import scalars
 from fiducial_breaks._spec.traits.filters import EXACT, ROUNDED, Filter, Past, far_lag
-from fiducial_breaks._spec.traits.recursion import Recursion
+from fiducial_breaks._spec.traits.recursion import Recursion, Steps
 from fiducial_breaks._spec.traits.trends import trends
 
 
@@ -65,7 +65,7 @@ class Traits:
         ]
 
     @functools.cached_property
-    def _copies(self) -> dict[str, tuple[str, int]]:
+    def copies(self) -> dict[str, tuple[str, int]]:
         """The data's columns that are a driven column so many periods earlier."""
         if self.design is None:
             return {}
@@ -87,9 +87,9 @@ class Traits:
                         found.setdefault(name, (source, lag))
         return found
 
-    def _moved(self, c: int) -> list[int]:
+    def moved(self, c: int) -> list[int]:
         """How far back regressor c reads the driven columns."""
-        return [back for name, back in self.regressors[c].reads if name in self.driven or name in self._copies]
+        return [back for name, back in self.regressors[c].reads if name in self.driven or name in self.copies]
 
     @functools.cached_property
     def filters(self) -> Mapping[int, Filter]:
@@ -103,18 +103,32 @@ class Traits:
         )
         for helped in (False, True):
             for c in [c for c in open_ if c not in found]:
-                equation, hinted = self.regressors[c].equation, [back for back in self._moved(c) if back > 0]
+                equation, hinted = self.regressors[c].equation, [back for back in self.moved(c) if back > 0]
                 others = [i for i in open_ if i != c and i not in found and self.regressors[i].equation == equation]
-                others = [i for i in others if not self._moved(i)] * helped
+                others = [i for i in others if not self.moved(i)] * helped
                 if others or not helped:
-                    own = past.find(self.X[:, c], self.X[:, others], hinted, EXACT if self._moved(c) else ROUNDED)
+                    own = past.find(self.X[:, c], self.X[:, others], hinted, EXACT if self.moved(c) else ROUNDED)
                     found |= {c: own} if own else {}
         return dict(sorted(found.items()))
 
     @functools.cached_property
+    def unexplained(self) -> np.ndarray:
+        """The part of each regressor that does not come from past responses; NaN where the sample does not show it."""
+        assert self.design is not None
+        rest, y, sample = self.X.copy(), self.design.history[self.design.rows], self.design.lags.take(self.design.rows)
+        for c, own in self.filters.items():
+            if self.regressors[c].lags:
+                rest[:, c] = 0.0
+                continue
+            rest[:, c] -= sum(weight * sample.shifted(y[:, e], lag) for lag, e, weight in own.terms)
+            if own.carry:
+                rest[:, c] -= own.carry * sample.shifted(self.X[:, c], 1)
+        return rest
+
+    @functools.cached_property
     def nonlinear(self) -> list[int]:
         """The regressors that depend on the responses in any other way."""
-        return [c for c in range(len(self.regressors)) if c not in self.filters and self._moved(c)]
+        return [c for c in range(len(self.regressors)) if c not in self.filters and self.moved(c)]
 
     @property
     def dependent(self) -> list[int]:
@@ -134,21 +148,19 @@ class Traits:
         """What rebuilds the nonlinear regressors, once it has rebuilt the observed ones. Raises if nothing can."""
         if self.design is None or not self.nonlinear:
             return None
-        places = {c: place for c in self.nonlinear if (place := self.regressors[c].place)}
+        return self.rebuilt(self.nonlinear, self.design, self.X, self.design.history[self.design.rows])[0]
+
+    def rebuilt(self, columns: list[int], design: Design, X: np.ndarray, y: np.ndarray) -> tuple[Recursion, Steps]:
+        """What rebuilds these regressors in the design's rows, and its state after the first, which hold X and y."""
+        places = {c: place for c in columns if (place := self.regressors[c].place)}
         try:
-            found, X = Recursion.of(self.design, places, self.driven, self._copies), self.X.copy()
-            fill, note = found.start()
-            with np.errstate(all="ignore"):
-                for t, y in enumerate(self.design.history[self.design.rows]):
-                    fill(t, X[t])
-                    note(t, y)
-            if not self.simultaneous and (np.abs(X - self.X) <= 1e-6 * self.X.std(axis=0)).all():
-                return found
+            if not self.simultaneous:
+                return (found := Recursion.of(design, places, self.driven, self.copies)), found.after(X, y)
         except Exception:  # the user's code may raise anything when it is given single numbers
             pass
-        names = listing(dict.fromkeys(self.regressors[c].term for c in self.nonlinear))
+        names = listing(dict.fromkeys(self.regressors[c].term for c in columns))
         raise Unavailable(
             f"The regressor {names} depends on the response in a way that cannot be rebuilt row by row, so this model "
-            "cannot be simulated or bootstrapped. Write it with lag, diff, arithmetic and NumPy's functions, as in "
-            "I(lag(y) ** 2), or use a method that does not simulate, such as fiducial."
+            "cannot be simulated, bootstrapped or forecast. Write it with lag, diff, arithmetic and NumPy's "
+            "functions, as in I(lag(y) ** 2), or use a method that does not simulate, such as fiducial."
         )

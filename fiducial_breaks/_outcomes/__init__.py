@@ -1,0 +1,1 @@
+"""What a model says once its dates are averaged over: by how much things changed, and what comes next."""
