@@ -21,6 +21,10 @@ SHIFTS, SHARES = (0, 0.5, 1, 1.5, 2), (0.1, 0.3, 0.5, 0.7, 0.8, 0.9, 0.95)
 QUIET = {"diagnose": False, "draws": 4000}
 
 
+def _table(frame: pd.DataFrame) -> str:
+    return markdown(list(frame), frame.to_numpy().tolist())
+
+
 def _covered(model: fb.BreakModel, parameter: str, truth: float, vcovs: tuple[str, ...]) -> dict[str, Any]:
     found = {}
     for vcov in vcovs:
@@ -43,14 +47,36 @@ def _other(name: str, rng: np.random.Generator) -> dict[str, Any]:
     for t in range(200):
         lagged[t] = 0.6 * after[t] + 0.6 * lagged[t - 1] + e[t]
     y, formula, key, options, parameter, truth, vcov = {
-        "sd doubles, t(5) errors": (rng.standard_t(5, 200) * (1 + after), "y ~ 1", "variance", {}, "sigma", 2, "hetero"),
-        "slope +0.7, noise that grows with x": (0.7 * x * after + e * np.hypot(0.5, x), "y ~ x", 1, {}, "x", 0.7, "hetero"),
+        "sd doubles, t(5) errors": (
+            rng.standard_t(5, 200) * (1 + after),
+            "y ~ 1",
+            "variance",
+            {},
+            "sigma",
+            2,
+            "hetero",
+        ),
+        "slope +0.7, noise that grows with x": (
+            0.7 * x * after + e * np.hypot(0.5, x),
+            "y ~ x",
+            1,
+            {},
+            "x",
+            0.7,
+            "hetero",
+        ),
         "long-run mean +1.5, with a lag of 0.6": (lagged, "y ~ 1", 1, {"ar": 1}, "long_run_mean", 1.5, "hetero"),
         "kink of 0.04, AR(0.5) errors": (0.04 * np.cumsum(after) + x, "y ~ trend", "kink", {}, "trend", 0.04, "hac"),
         "overdispersed counts, rate +3": (
-            rng.poisson((4 + 3 * after) * rng.gamma(4, 0.25, 200)), "y ~ 1", 1, {"family": "poisson"}, "mean", 3, "hetero",
+            rng.poisson((4 + 3 * after) * rng.gamma(4, 0.25, 200)),
+            "y ~ 1",
+            1,
+            {"family": "poisson"},
+            "mean",
+            3,
+            "hetero",
         ),
-    }[name]  # fmt: skip
+    }[name]
     found = _covered(fb.BreakModel(formula, {"y": y, "x": x}, key, **options), parameter, truth, ("iid", vcov))
     return {"plain": found["iid"], "robust": found[vcov], "vcov": vcov}
 
@@ -69,9 +95,9 @@ def _tests(vcov: str, rng: np.random.Generator) -> dict[str, Any]:
 def changes(run: Runner) -> Iterator[str]:
     yield "## The size of a change"
     yield (
-        "How often the 95% interval of `changes()` holds a shift in the mean, at T = 200, with the date drawn from rows 60 "
-        "to 140. The shift is in the errors' standard deviations, and brackets hold the mean width. The last column is "
-        "the usual interval, which takes the best date as known, under the same `vcov` as the column before."
+        "How often the 95% interval of `changes()` holds a shift in the mean, at T = 200, with the date drawn from "
+        "rows 60 to 140. The shift is in the errors' standard deviations, and brackets hold the mean width. The last "
+        "column is the usual interval, which takes the best date as known, under the right `vcov`."
     )
     rows = {}
     for rho, size in [*((0.0, size) for size in (0.3, 0.5, 1, 2)), *((0.5, size) for size in (0.5, 1, 1.5, 2))]:
@@ -80,7 +106,7 @@ def changes(run: Runner) -> Iterator[str]:
         ).mean()
         cells = {f'`vcov="{v}"`': f"{own[v]:.3f} ({own[f'{v} width']:.2f})" if v in own else "" for v in ("iid", "hac")}
         rows["AR(0.5)" if rho else "independent", f"{size:g}"] = cells | {"date taken as known": f"{own['known']:.3f}"}
-    yield markdown(pd.DataFrame(rows).T.rename_axis(["errors", "shift"]).reset_index())
+    yield _table(pd.DataFrame(rows).T.rename_axis(["errors", "shift"]).reset_index())
     yield "The first two rows have 2,000 replications. Other changes, at the same T and dates:"
     names = ["sd doubles, t(5) errors", "slope +0.7, noise that grows with x", "long-run mean +1.5, with a lag of 0.6"]
     names += ["kink of 0.04, AR(0.5) errors", "overdispersed counts, rate +3"]
@@ -89,16 +115,16 @@ def changes(run: Runner) -> Iterator[str]:
         (name, f"{own['plain'].mean():.3f}", f"{own['robust'].mean():.3f}", own["vcov"][0])
         for name, own in found.items()
     ]
-    yield markdown(pd.DataFrame(table, columns=["change", "plain", "robust", "its `vcov`"]))
+    yield _table(pd.DataFrame(table, columns=["change", "plain", "robust", "its `vcov`"]))
     yield (
-        "How often `change_tests` rejects at 5% that a slope, or all three coefficients, stayed the same where only the "
-        "variance changed. The regressors are AR(0.7), and T = 200."
+        "How often `change_tests` rejects at 5% that a slope, or all three coefficients, stayed the same where only "
+        "the variance changed. The regressors are AR(0.7), and T = 200."
     )
     table = []
     for vcov, errors in (("hetero", "heteroskedastic t(7)"), ("hac", "AR(0.5)")):
         own = run.each(f"change tests {vcov}", functools.partial(_tests, vcov), RUNS).mean()
         table += [(errors, v, f"{own[f'a {v}']:.3f}", f"{own[f'coefficients {v}']:.3f}") for v in ("iid", vcov)]
-    yield markdown(pd.DataFrame(table, columns=["errors", "`vcov`", "one slope", "all coefficients"]))
+    yield _table(pd.DataFrame(table, columns=["errors", "`vcov`", "one slope", "all coefficients"]))
 
 
 def _noise(rng: np.random.Generator, T: int, nu: float = 1e9) -> np.ndarray:
@@ -193,10 +219,10 @@ def _gdp() -> pd.DataFrame:
 def forecasts(run: Runner) -> Iterator[str]:
     yield "## Forecasts"
     yield (
-        f"The coverage of 95% intervals by step, at T = 120, from 400 samples with {FUTURES} futures each, so to about "
-        "0.002. The models are right, and the mean shifts by one standard deviation at a date from 30% to 80% of the "
-        "sample. A discovery knows none of that, and no new break comes. Intervals for counts are whole numbers, so "
-        "those for small counts hold more than they need."
+        f"The coverage of 95% intervals by step, at T = 120, from 400 samples with {FUTURES} futures each, so to "
+        "about 0.002. The models are right, and the mean shifts by one standard deviation at a date from 30% to 80% of "
+        "the sample. A discovery knows none of that, and no new break comes. Intervals for counts are whole numbers, "
+        "so those for small counts hold more than they need."
     )
     names = [
         "mean",
@@ -217,12 +243,12 @@ def forecasts(run: Runner) -> Iterator[str]:
     table = pd.DataFrame(
         {name: run.each(f"forecast {name}", functools.partial(_coverage, name), 400).mean() for name in names}
     )
-    yield markdown(table.T.map("{:.3f}".format).rename_axis("model").reset_index())
+    yield _table(table.T.map("{:.3f}".format).rename_axis("model").reset_index())
     yield (
-        "The mean squared error one step ahead, at T = 100, with noise of variance one, so that 1 is the least possible. "
-        f"Each shift has 400 runs, at dates drawn from {', '.join(f'{own:.0%}' for own in SHARES)} of the sample. The last "
-        "regime is that of the breaks which BIC chooses. The robust weights are Pesaran, Pick and Pranovich's (2013) "
-        "for a break at an unknown date. Unlike the discovery, all rivals know that only the mean can change."
+        "The mean squared error one step ahead, at T = 100, with noise of variance one, so that 1 is the least. "
+        f"Each shift has 400 runs, at dates drawn from {', '.join(f'{own:.0%}' for own in SHARES)} of the sample. "
+        "The last regime is that of the breaks which BIC chooses. The robust weights are Pesaran, Pick and "
+        "Pranovich's (2013) for a break at an unknown date. The rivals know that only the mean can change."
     )
     runs = {shift: run.each(f"forecast errors {shift}", functools.partial(_errors, shift), 400) for shift in SHIFTS}
     everything = pd.concat(runs.values())
@@ -232,10 +258,10 @@ def forecasts(run: Runner) -> Iterator[str]:
         {name: own.drop(columns="share").mean() for name, own in (groups | {"all": everything}).items()}
     )
     gaps = everything.drop(columns="share").sub(everything["discovery"], axis=0).sem().rename("s.e. of the gap")
-    yield markdown(table.join(gaps).T.map("{:.3f}".format).rename_axis("runs").reset_index())
+    yield _table(table.join(gaps).T.map("{:.3f}".format).rename_axis("runs").reset_index())
     yield (
-        "US GDP growth at an annual rate, one quarter ahead for 1990-2019, each time from the data since 1947 up to the "
-        "quarter before. The data are today's, not those known then. The discovery's density is smoothed from 200,000 "
-        "paths. A higher score is better."
+        "US GDP growth at an annual rate, one quarter ahead for 1990-2019, each time from the data since 1947 up to "
+        "the quarter before. The data are today's, not those known then. The discovery's density is smoothed from "
+        "200,000 paths. A higher score is better."
     )
-    yield markdown(_gdp())
+    yield _table(_gdp())

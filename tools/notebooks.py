@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import shutil
 import sys
 import tempfile
 from concurrent.futures import ProcessPoolExecutor
@@ -16,6 +17,7 @@ FOLDER = Path(__file__).parents[1] / "notebooks"
 def execute(path: Path) -> str:
     notebook = nbformat.read(path, as_version=4)
     with tempfile.TemporaryDirectory() as scratch:
+        shutil.copytree(FOLDER / "data", Path(scratch, "data"))
         NotebookClient(notebook, timeout=600, record_timing=False, store_widget_state=False).execute(cwd=scratch)
     if "--store" in sys.argv:
         for cell in notebook.cells:

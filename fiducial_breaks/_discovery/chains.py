@@ -115,9 +115,9 @@ class Chain:
         return found
 
     @property
-    def ways(self) -> np.ndarray:
-        """The prior weight of each way to jump, under the present noise."""
-        return np.asarray(self.setting.model.jump_weights * self._work.visible[self.state.choices[SIDE]])
+    def visible(self) -> float:
+        """The share of its weight that the prior of a jump keeps under the present noise."""
+        return float(self.setting.model.jump_weights @ self._work.visible[self.state.choices[SIDE]])
 
     def climbing(self) -> bool:
         """Whether the later sweeps lie well above the earlier, as they do before the chain has found its mode."""

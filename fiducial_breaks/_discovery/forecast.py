@@ -36,10 +36,10 @@ class Last(NamedTuple):
     pacf: np.ndarray  # (P,)
     sigma: np.ndarray
     nu: np.ndarray
-    outliers: np.ndarray  # their rate
+    outliers: np.ndarray  # (2,): their rate and their standard deviation
     scale: np.ndarray  # of a new regime's variance
     hazards: np.ndarray  # (2,): of a new date in a period, for the mean and the variance
-    ways: np.ndarray  # (O,): the probabilities of the ways in which the mean would then jump
+    jumps: np.ndarray  # (q,): the standard deviations of the mean's new jumps
 
 
 def forecast(
@@ -83,12 +83,20 @@ def _rebuilt(observed: Observed) -> Regression:
 
 
 def _last(chain: Chain) -> Last:
-    """After one more sweep. A new break is like one of that sweep's own, or like one from the prior."""
+    """After one more sweep. New breaks and outliers are like that sweep's own, or like the prior's smallest.
+
+    The prior's larger ones are there so that the data can choose them, and would swamp a calm series' forecast.
+    """
     chain.run(1)
-    s, m, ways = chain.state, chain.setting.model, chain.ways
+    s, m = chain.state, chain.setting.model
     means, variances = s.counts
-    odds = [np.exp(own[k + 1] - own[k]) for own, k in zip(m.log_counts, s.counts, strict=True)] * np.r_[ways.sum(), 1]
-    like = ways / ways.sum() + np.bincount(s.ways[:means], minlength=len(ways))
+    odds = [np.exp(own[k + 1] - own[k]) for own, k in zip(m.log_counts, s.counts, strict=True)] * np.r_[
+        chain.visible, 1
+    ]
+    jump, wild = m.jumps[0] * np.hypot(1, m.jump_means[0]), (m.y - s.z)[s.wild > 0]
+    if (j := chain.rng.integers(means + 1)) < means:
+        jump = s.beta[j + 1] - s.beta[j]
+        jump[0] += m.clock * jump[m.clock] * m.x[m.clock, len(s.pacf) + s.dates[MEAN, j] - 1]
     recent = slice(None, -len(s.pacf) - 1, -1)
     return Last._make(
         [
@@ -98,10 +106,10 @@ def _last(chain: Chain) -> Last:
             s.pacf * (np.arange(len(s.pacf)) < s.choices[ORDER]),
             np.sqrt(s.variances[variances]),
             m.tails[s.choices[TAIL]],
-            s.reals[RATE],
+            (s.reals[RATE], chain.rng.choice(np.r_[np.abs(wild), m.outliers[0]])),
             s.reals[SCALE],
             odds / (1 + odds * m.shortest[:, 0]),
-            like / like.sum(),
+            np.abs(jump),
         ]
     )
 
@@ -133,7 +141,7 @@ def _simulate(
         if rng is not None:
             _break(setting, last, beta, sigma, clock[step], rng)
             u += sigma * rng.standard_t(last.nu.clip(max=1e6), count) / np.sqrt(1 + WIDTH / last.nu)
-            wild = (rng.random(count) < last.outliers) * rng.normal(0, rng.choice(m.outliers, count))
+            wild = (rng.random(count) < last.outliers[:, 0]) * rng.normal(0, last.outliers[:, 1])
         noise = np.c_[u, noise][:, :-1]
         x = (X[:, kept] - setting.origins[own]) / setting.spans[own]
         mean = beta[:, 0] + m.clock * beta[:, m.clock] * clock[step + 1] + np.sum(beta[:, own] * x, axis=1)
@@ -151,9 +159,8 @@ def _break(
     """Move `beta` and `sigma` on the paths that break now. A change of slope leaves the level as it is."""
     m, new = setting.model, rng.random(last.hazards.shape) < last.hazards
     rows = np.flatnonzero(new[:, MEAN])
-    ways = np.sum(np.cumsum(last.ways[rows], axis=1)[:, :-1] < rng.random((len(rows), 1)), axis=1)
-    jumps = m.jumps[ways] * rng.standard_normal(beta[rows].shape)
-    jumps[:, 0] += m.jump_means[ways] * m.jumps[ways, 0] - m.clock * jumps[:, m.clock] * time
+    jumps = rng.normal(0, last.jumps[rows])
+    jumps[:, 0] -= m.clock * jumps[:, m.clock] * time
     beta[rows] += jumps
     rows = np.flatnonzero(new[:, VARIANCE])
     sigma[rows] = np.sqrt(m.shape * last.scale[rows] / rng.standard_gamma(m.shape, len(rows)))

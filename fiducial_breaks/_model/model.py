@@ -174,13 +174,12 @@ class BreakModel:
 
     def _fit(self, dates: Mapping[str, Any] | None, vcov: str = "iid") -> BreakFit:
         analysis = self._analysis if dates is None else self._analysis.at(read_dates(self._spec, dates))
-        optimum, estimate, robust = analysis.optimum, analysis.estimate, None
+        optimum, estimate = analysis.optimum, analysis.estimate
         doubts = analysis.doubts(estimate) + analysis.surface.family.boundary(estimate.fitted)
         doubts += filter(None, [dispersion.check(Case(analysis, estimate, Question("sets", vcov)))])
-        if vcov != "iid":
-            local = Influence(analysis.surface, estimate)
-            robust = vcov, local.widening(local.root.T, vcov)[0]
-        return BreakFit(self._spec, analysis.subject, optimum, estimate, tuple(doubts), robust)
+        local = Influence(analysis.surface, estimate)
+        widening = 1.0 if vcov == "iid" else local.widening(local.root.T, vcov)[0]
+        return BreakFit(self._spec, analysis.subject, optimum, estimate, tuple(doubts), (vcov, widening))
 
     def changes(
         self,

@@ -40,7 +40,7 @@ def changes(
     else:
         combinations = _plausible(analysis.surface, [*found._marginals.values()], dates)
         plain, spread = _robust(analysis.surface.with_measure(), figures, combinations, treatment.vcov, most, rng)
-    middle = {name: _middle(own, name[2] in figures.coefficients) for name, own in plain.items()}
+    middle = {name: _middle(own, name[2] in figures.linear) for name, own in plain.items()}
     sizes, regimes, unstable = {}, [{} for _ in figures.bounds[1:]], 0.0  # type: ignore[var-annotated]
     for (kind, i, name), values in spread.items():
         back = np.exp if name in figures.in_logs else np.asarray
@@ -108,10 +108,15 @@ def _robust(
         found = figures(local.draws(np.vstack([np.zeros(Z), _STEP * np.eye(Z), z, -z])))
         centre, moved, drawn = np.split(np.transpose([*found.values()]), [1, Z + 1])
         ratio, df = local.widening(np.nan_to_num(moved - centre), vcov)
-        factor = np.where(np.isnan(moved).any(axis=0), 1.0, ratio * np.sqrt(df / rng.chisquare(df, drawn.shape)))
+        factor = np.where(np.isnan(moved).any(axis=0), 1.0, ratio * _student(df, rng.standard_normal((len(drawn), 1))))
         plain.append(dict(zip(found, drawn.T, strict=True)))
         spread.append(dict(zip(found, (centre + (drawn - centre) * factor).T, strict=True)))
     first, second = (
         {name: np.concatenate([own[name] for own in parts]) for name in parts[0]} for parts in (plain, spread)
     )
     return first, second
+
+
+def _student(df: np.ndarray, z: np.ndarray) -> np.ndarray:
+    """The factor that makes a normal a Student t, from a standard normal z by Wilson and Hilferty's cube."""
+    return np.asarray(np.maximum(1 - 2 / (9 * df) + z * np.sqrt(2 / (9 * df)), 0.05) ** -1.5)

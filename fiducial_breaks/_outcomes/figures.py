@@ -27,6 +27,8 @@ class Figures:
         taken, regression = [*sigma_names(spec), "nu", "mean", "persistence"], spec.regression
         plain = map(regression.name, range(len(regression.regressors)))
         self.coefficients = [f"`{name}`" if name in taken else name for name in plain]
+        means = ["mean", *(f"mean({response})" for response in regression.responses)]
+        self.linear = {*self.coefficients, *means * spec.scaled}
         self.in_logs = {*sigma_names(spec), "nu"}
 
     def __call__(self, draws: Draws) -> dict[Name, np.ndarray]:
@@ -83,8 +85,8 @@ class Figures:
         regression, jumping = self.spec.regression, self.spec.key_of(j).coefficients
         if jumping & regression.traits.trending:
             return True
-        constant = [regression.regressors[c].constant for c in jumping]
-        return any(constant) and (not self.spec.scaled or not (regression.traits.dependent or all(constant)))
+        others = not all(own.constant for own in regression.regressors) and not regression.traits.dependent
+        return any(regression.regressors[c].constant for c in jumping) and (others or not self.spec.scaled)
 
     def _means(
         self, draws: Draws, j: int, before: dict[str, np.ndarray], after: dict[str, np.ndarray]

@@ -53,10 +53,10 @@ class BreakFit(Result):
         optimum: Optimum,
         estimate: Estimate,
         warnings: tuple[str, ...],
-        robust: tuple[str, np.ndarray] | None = None,
+        robust: tuple[str, np.ndarray | float] = ("iid", 1.0),
     ) -> None:
         self._spec, self._subject, self._estimate = spec, subject, estimate
-        self._vcov, self._widening = robust or ("iid", np.ones(()))
+        self._vcov, self._widening = robust
         self.dates = {
             name: spec.calendar.labels[date - 1] for name, date in zip(spec.date_names, estimate.dates, strict=True)
         }

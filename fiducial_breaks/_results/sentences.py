@@ -43,16 +43,20 @@ def told(sizes: Mapping[str, Size], responses: Sequence[str], parameters: Collec
     for name, size in sizes.items():
         y, own = _of_response(name, responses)
         own = "mean" if own == "intercept" and alone else own
-        implied = re.match(
-            r"intercept$|ar\d+(\(|$)|season|long_run_ratio" + "|trend$" * ("long_run_slope" in sizes), own
-        )
-        if math.isfinite(size.change) and not (settled and (implied or f"long_run({own})" in sizes)):
+        implied = re.match(r"intercept$|ar\d+(\(|$)|long_run_ratio" + "|trend$" * ("long_run_slope" in sizes), own)
+        if (
+            math.isfinite(size.change)
+            and not re.match(r"season[\[(]", own)
+            and not (settled and (implied or f"long_run({own})" in sizes))
+        ):
             rank, match = next((i, m) for i, (rule, _) in enumerate(_PHRASES) if (m := re.fullmatch(rule, own, re.S)))
             phrase = "the intercept of {y}" if own == "intercept" else _PHRASES[rank][1]
             found.append((rank, phrase.format(y=y, **match.groupdict()).replace("`", ""), size))
     found.sort(key=lambda own: own[0])
-    chosen = [own for own in found if own[2].clear][:_MOST] or found[:1]
-    return ", and ".join(f"{phrase} {_movement(size, level)}" for _, phrase, size in chosen) or "the model changed"
+    seasonal = any(own.clear and re.match(r"(.* ~ )?season[\[(]", name) for name, own in sizes.items())
+    chosen = [own for own in found if own[2].clear][:_MOST] or found[: 1 - seasonal]
+    clauses = [f"{phrase} {_movement(size, level)}" for _, phrase, size in chosen]
+    return ", and ".join(clauses + ["the seasonal pattern changed"] * seasonal) or "the model changed"
 
 
 def _of_response(name: str, responses: Sequence[str]) -> tuple[str, str]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -31,7 +31,8 @@ class Draws(NamedTuple):
 
     @staticmethod
     def joined(parts: Sequence[Draws]) -> Draws:
-        return Draws._make(None if own[0] is None else np.concatenate(own) for own in zip(*parts, strict=True))
+        fields: list[Any] = [None if own[0] is None else np.concatenate(own) for own in zip(*parts, strict=True)]
+        return Draws(*fields)
 
     def take(self, rows: slice | np.ndarray) -> Draws:
         return self._make(None if own is None else own[rows] for own in self)

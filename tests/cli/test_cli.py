@@ -174,13 +174,16 @@ def test_the_report_is_self_contained_and_repeats_itself(run, tmp_path):
     assert run("date", "`<script>$x^$` ~ 1", path, "--replications", 39, "--report", page)[0] == 0
     text = page.read_text(encoding="utf-8")
     for part in (
-        "ended in 1898, and the 95% fiducial set is 1896-1899",
-        "bootstrap_lr",
+        "changed once, by more than chance",
+        "fell from 1,097 to 851",
+        "the old regime ended in 1896-1899",
+        "Elliott-Müller",
         "kurtosis",
         "SHA-256",
         "numpy",
     ):
         assert part in text
+    assert text.index("fell from") < text.index("<img") < text.index("What changed") < text.index("Rival methods")
     assert "<script" not in text
     assert "&lt;script&gt;" in text
     assert re.findall(r'(?:src|href)="(.{10})', text) == ["data:image"] * 2
@@ -217,7 +220,7 @@ def test_a_file_alone_is_enough(run, tmp_path):
     assert (code, "Found 1 break in flow, after 1898" in out) == (0, True)
     assert all(path.stat().st_size for path in outputs)
     page = html.unescape(outputs[0].read_text(encoding="utf-8"))
-    assert "the level fell by" in page
+    assert "the level of flow fell from" in page
     assert run(*shlex.split(re.search("<pre>fiducial-breaks (.*)</pre>", page)[1]))[1] == out
     assert json.loads(run("discover", file, "--json")[1]) == json.loads(fb.load(outputs[2]).to_json())
 
@@ -232,3 +235,16 @@ def test_discover_takes_a_column_and_what_is_known(run, tmp_path):
     assert "log(flow)" in run(file, "--formula", "log(flow) ~ 1")[1]
     table = json.loads(run("scan", "y ~ 1", file, "--method", "discover", "--json")[1])["series"]
     assert [row["any_break"] > 0.9 for row in table] == [True, False]
+
+
+def test_forecasts_and_changes(run, tmp_path):
+    data = fb.datasets.load("nile").assign(x=[i * i % 7 for i in range(100)])
+    data[:95].to_csv(file := tmp_path / "past.csv")
+    data[95:][["x"]].to_csv(future := tmp_path / "future.csv")
+    given = ["forecast", file, "--formula", "flow ~ x", "--steps", 5, "--json"]
+    assert "future values of x. Give them, in a file, with --future" in run(*given)[2]
+    for more, source in (([], fb.discover), (["--breaks", 1], lambda *own: fb.BreakModel(*own, 1))):
+        expected = source("flow ~ x", data[:95]).forecast(5, data[95:]).to_json()
+        assert json.loads(run(*given, "--future", future, *more)[1]) == json.loads(expected)
+    assert "in the formula" in run(*given, "--breaks", 1, "--trend", "yes")[2]
+    assert "fell from 1,097 to 851" in run("date", "flow ~ 1", "--example", "nile", "--changes")[1]

@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 from pandas.tseries.holiday import USFederalHolidayCalendar
 
 import fiducial_breaks as fb
+from fiducial_breaks._spec.ahead import Ahead
 from fiducial_breaks._spec.time.calendar import make_calendar
 
 T = 240
@@ -292,11 +293,8 @@ def test_the_calendar_runs_past_the_sample(name):
 def test_fitted_transforms_serve_later_rows():
     data = noise(PLAIN["quarters"]).assign(x=np.random.default_rng(1).normal(size=T), g=list("abc") * 80)
     known, future = data[:200], data[200:202]
-    design = fb.BreakModel("y ~ scale(x) + lag(x) + g + trend + season", known, 0)._spec.regression.traits.design
-    calendar, sides = design.ahead(2, future)
-    x, (columns,) = future["x"], sides.values()
+    regression = fb.BreakModel("y ~ scale(x) + lag(x) + g + trend + season", known, 0)._spec.regression
+    ahead, x = Ahead(regression, 2, future), future["x"]
     expected = [[1, 1], (x - known["x"].mean()) / known["x"].std(), data["x"][199:201], [0, 0], [1, 0], [200, 201]]
-    np.testing.assert_allclose(columns, [*expected, [0, 1], [0, 0], [0, 0]])
-    assert calendar.labels.equals(future.index)
-    with pytest.raises(fb.InputError, match=r"values of scale\(x\), lag\(x\) are not known"):
-        design.ahead(2, future[["g"]])
+    np.testing.assert_allclose(ahead.given.T, [*expected, [0, 1], [0, 0], [0, 0]])
+    assert ahead.calendar.labels[-2:].equals(future.index)
