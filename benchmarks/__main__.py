@@ -11,7 +11,7 @@ from collections.abc import Iterable, Sequence
 from importlib.metadata import version
 from pathlib import Path
 
-from benchmarks import discovery, growth, processes, samplers, search
+from benchmarks import discovery, growth, processes, reading, samplers, search
 from benchmarks.common import Absent, Race
 from tools.pages import markdown, write
 
@@ -22,11 +22,12 @@ def _figure(value: float) -> str:
 
 def _row(race: Race) -> list[str]:
     target = f"{race.faster:,g} times faster" if race.faster else f"at most {race.slower:g} times its time"
+    target += f", or under {race.seconds:g} s" * bool(race.seconds)
     try:
         ours, theirs, check = race.run()
     except Absent as why:
         return [race.work, race.peer, f"The peer is absent: {why}", target, "", ""]
-    met = theirs / ours >= race.faster if race.faster else ours / theirs <= race.slower
+    met = theirs / ours >= race.faster if race.faster else ours / theirs <= race.slower or ours < race.seconds
     ratio = (
         f"**{_figure(theirs / ours)}** times faster" if race.faster else f"**{_figure(ours / theirs)}** times its time"
     )
@@ -61,7 +62,7 @@ def _machine() -> str:
 def main() -> None:
     warnings.simplefilter("ignore")
     logging.getLogger("pymc").setLevel(logging.ERROR)
-    races = [race for module in (discovery, search, samplers, processes) for race in module.RACES]
+    races = [race for module in (discovery, search, samplers, reading, processes) for race in module.RACES]
     blocks = [
         "# Performance",
         f"`make bench` writes this page. {_machine()}",

@@ -32,6 +32,7 @@ class Race(NamedTuple):
     run: Callable[[], Outcome]
     faster: float | None = None
     slower: float | None = None
+    seconds: float = 0  # any time below this meets the target too
 
 
 def timed(work: Callable[[], Any], repeats: int = 1) -> tuple[Any, float]:

@@ -9,6 +9,7 @@ import math
 import os
 import time
 from collections.abc import Iterable, Iterator
+from pathlib import Path
 from typing import TypeVar
 
 from fiducial_breaks._checks import is_number
@@ -18,15 +19,25 @@ Item = TypeVar("Item")
 
 PATIENCE = 2.0  # seconds of silence before progress appears unasked
 _CALL_SECONDS = 0.1
+_LIBRARIES = 10**9  # bytes of address space that the imports take
 
 _progress: contextvars.ContextVar[bool | None] = contextvars.ContextVar("progress", default=None)
 
 
 def _half_the_memory() -> float:
-    try:
-        return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") / 2e9
-    except (AttributeError, ValueError, OSError):
-        return 8.0
+    """Of the machine's, or of what a container or ulimit leaves this process, in gigabytes."""
+    caps = []
+    with contextlib.suppress(AttributeError, ValueError, OSError):
+        caps.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
+    for name in ("memory.max", "memory/memory.limit_in_bytes"):
+        with contextlib.suppress(ValueError, OSError):
+            caps.append(int(Path("/sys/fs/cgroup", name).read_text()))
+    with contextlib.suppress(ImportError):
+        import resource
+
+        limits = (resource.getrlimit(kind)[0] for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA))
+        caps += [max(limit - _LIBRARIES, limit // 4) for limit in limits if limit > 0]
+    return min(caps, default=16e9) / 2e9
 
 
 _limits = {"hours": 1.0, "gigabytes": _half_the_memory()}
@@ -35,8 +46,8 @@ _limits = {"hours": 1.0, "gigabytes": _half_the_memory()}
 def set_limits(*, hours: float | None = None, gigabytes: float | None = None) -> dict[str, float]:
     """Set how much work one call may take on, and return the limits that held before.
 
-    Work that is estimated to need more is refused at once. The defaults are one hour and half of the machine's
-    memory; ``float("inf")`` lifts a limit.
+    Work that is estimated to need more is refused at once. The defaults are one hour and half of the memory
+    that the process may use; ``float("inf")`` lifts a limit.
     """
     before, given = dict(_limits), {"hours": hours, "gigabytes": gigabytes}
     for name, value in given.items():

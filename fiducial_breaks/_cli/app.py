@@ -64,3 +64,6 @@ def main(arguments: list[str] | None = None) -> None:
         except (InputError, OSError) as error:
             tell(f"Error: {error}")
             sys.exit(2)
+        except MemoryError:
+            tell("Error: The memory ran out. Use fewer rows (--start, --end, --where), lags or regressors.")
+            sys.exit(2)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os.path
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -25,7 +26,9 @@ class Data:
     example: Annotated[str | None, Option(help="Use an example instead of a file: us_gdp, nile or coal.")] = None
     start: Annotated[str | None, Option(help="The first date to use, such as 1960Q1.")] = None
     end: Annotated[str | None, Option(help="The last date to use.")] = None
-    where: Annotated[list[str] | None, Option(help="Pick one of several stacked series, as in geo=DE.")] = None
+    where: Annotated[
+        list[str] | None, Option(help="Pick one of several stacked series or tables: geo=DE, table=2.")
+    ] = None
     time: Annotated[str | None, Option(help="The title of the column of dates.")] = None
     sheet: Annotated[str | None, Option(help="The sheet of a workbook.")] = None
     encoding: Annotated[str | None, Option(help="The text's encoding, such as cp1252.")] = None
@@ -33,7 +36,23 @@ class Data:
     dayfirst: Annotated[bool | None, Option("--dayfirst/--monthfirst", help="How to read 01/02/1984.")] = None
     first_year: Annotated[int | None, Option(help="The earliest year, where years have two digits.")] = None
     frequency: Annotated[str | None, Option(help="annual, quarterly or monthly, where a file has several.")] = None
+    missing: Annotated[
+        list[str] | None, Option(help="A code or mark for missing values, as in --missing=-99.99; or none.")
+    ] = None
     max_megabytes: Annotated[float | None, Option(help="Raise the limit on the file's size.")] = None
+
+    def check_formula(self, formula: str) -> None:
+        """A file in the formula's place means that the formula was left out, or that the two were swapped."""
+        if "~" in formula[1:] or not (
+            os.path.exists(os.path.expanduser(formula)) or (self.file or self.example) is None
+        ):
+            return
+        if self.file is not None:
+            raise InputError(f'The formula comes before the file, as in: "y ~ 1" {formula}')
+        raise InputError(
+            f'The formula is missing. It comes before the file, as in "y ~ 1" {formula}, with the name of a column for '
+            f"y. To have a model chosen for you, run: fiducial-breaks {formula}"
+        )
 
     def load(self, by: Sequence[str] | None = None) -> pd.DataFrame:
         """The rows to use, after saying what was read."""
@@ -42,6 +61,8 @@ class Data:
         options: dict[str, Any] = {name: getattr(self, name) for name in _READER if getattr(self, name) is not None}
         if self.where:
             options["where"] = pairs("--where", self.where)
+        if self.missing:
+            options["missing"] = [] if self.missing == ["none"] else self.missing
         if self.file is not None:
             frame = read_table(self.file, by=by, **options)
             tell(frame.attrs["read"])

@@ -43,6 +43,7 @@ def date(
     save: Annotated[Path | None, Option(help="Save the fiducial distribution to this netCDF file.")] = None,
 ) -> None:
     """Date the breaks of a model, with confidence sets."""
+    data.check_formula(formula)
     check_level(level)
     o.check_writable(csv, plot, report, save, source=data.file)
     if save and method != "fiducial":

@@ -11,7 +11,8 @@ from typer import Context, Option
 from fiducial_breaks._cli import options as o
 from fiducial_breaks._cli.data import Data
 from fiducial_breaks._discovery.discover import discover as discover_breaks
-from fiducial_breaks._errors import InputError, unknown
+from fiducial_breaks._errors import InputError
+from fiducial_breaks._spec.time.frames import column_of
 
 Column = Annotated[str | None, Option(help="The series, where the file has several.")]
 Formula = Annotated[str | None, Option(help='Instead of a column, such as "y ~ x" or "growth(y) ~ 1".')]
@@ -38,9 +39,7 @@ def chosen(data: Data, column: str | None, formula: str | None) -> tuple[Any, An
     if column is not None and formula is not None:
         raise InputError("Give --column or --formula, not both.")
     frame = data.load()
-    if column is not None and column not in frame.columns:
-        raise unknown("column", column, frame.columns)
-    return (formula, frame) if formula else (frame if column is None else frame[[column]], None)
+    return (formula, frame) if formula else (frame if column is None else frame[[column_of(frame, column)]], None)
 
 
 def discover(

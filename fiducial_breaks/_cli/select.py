@@ -29,6 +29,7 @@ def select(
     plot: o.Plot = None,
 ) -> None:
     """Choose how many breaks of each kind there are."""
+    data.check_formula(formula)
     o.check_writable(plot, source=data.file)
     options: dict[str, Any] = {"on": on or "coefficients", "method": method, "vcov": vcov or "iid", "errors": errors}
     selection = select_breaks(

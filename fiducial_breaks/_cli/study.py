@@ -95,6 +95,7 @@ def scan(
     csv: o.Csv = None,
 ) -> None:
     """Date every column of a table, or every group of a long one."""
+    data.check_formula(formula)
     o.check_writable(csv, source=data.file)
     options = model.options() | ({"vcov": vcov} if vcov else {})
     keys, discovering = o.keys_to_select(breaks), method == "discover"

@@ -21,10 +21,17 @@ _MONTHS = (
     "december dezember dez decembre diciembre dic dicembre",
 )
 MONTHS = {word: i + 1 for i, words in enumerate(_MONTHS) for word in (words[:3], *words.split())}
+_TIME_WORD = re.compile(
+    r"(?<![a-z])(dates?|time|times?tamp|datetime|periods?|periode|years?|yr|yy|quarter|qtr|months?|week|day|datum|"
+    r"zeit(raum)?|jahr|quartal|monat|ann[ée]e|mois|trimestre|fecha|año|yyyy\w*)(?![a-z])",
+    re.I,
+)
 _ROMAN = {"i": 1, "ii": 2, "iii": 3, "iv": 4}
 _QUARTER = "(?:q|qtr|quarter|quartal|t|trim|trimestre|k|kw|vj)"
 _GAP = r"[\s\-/:._,]*"
-_CLOCK = re.compile(r"[t\s,]+(\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)?\s*(?:[ap]m)?)\s*(z|utc|[+-]\d\d:?\d\d)?$")
+_CLOCK = re.compile(r"(\d\d?):(\d\d)(?::(\d\d)(?:[.,](\d+))?)?\s*(?:([ap])m)?\s*(z|utc|gmt|[+-]\d\d(?::?\d\d)?)?")
+DAY_AND_CLOCK = r"^(?P<day>.*?)(?:[Tt\s,]+(?P<clock>\d\d?:\d\d.*))?$"
+MINUTE = 60 * 10**6  # in microseconds
 
 
 class Stamp(NamedTuple):
@@ -35,7 +42,19 @@ class Stamp(NamedTuple):
     year: int
     first: int = 1
     second: int = 1
-    clock: str = ""
+
+
+class Clock(NamedTuple):
+    """The local time of day in microseconds and further nanoseconds, and its zone in minutes east of UTC."""
+
+    clock: int = 0
+    nanos: int = 0
+    zone: int = 0
+    zoned: bool = False
+
+
+def names_time(text: str) -> bool:
+    return len(text) < 40 and bool(_TIME_WORD.search(text))
 
 
 def _plain(text: str) -> str:
@@ -56,34 +75,46 @@ def period_of_year(text: str) -> tuple[str, int] | None:
         return ("M", MONTHS[text]) if text in MONTHS else ("Q", _ROMAN[text])
     if found := re.fullmatch(rf"{_QUARTER}{_GAP}0?([1-4])|([1-4])(?:st|nd|rd|th|\.)?{_GAP}{_QUARTER}", text):
         return "Q", int(found[1] or found[2])
-    if found := re.fullmatch(r"(m|[hs]|w|)(\d\d?)", text):
-        kind, number = {"m": "M", "h": "H", "s": "H", "w": "W", "": "N"}[found[1]], int(found[2])
+    if found := re.fullmatch(r"(m|[hs]|w|wk ?|week ?|)(\d\d?)", text):
+        kind, number = {"m": "M", "h": "H", "s": "H", "w": "W", "": "N"}[found[1][:1]], int(found[2])
         return (kind, number) if 1 <= number <= {"H": 2, "W": 53}.get(kind, 12) else None
     return None
 
 
+def read_clock(text: str) -> Clock | None:
+    if not (found := _CLOCK.fullmatch(_plain(text))):
+        return None if text else Clock()
+    hour, minute, second = (int(part or 0) for part in found.groups()[:3])
+    fraction, half, zone = found.groups()[3:]
+    if hour > (12 if half else 24) or minute > 59 or second > 60:
+        return None
+    hour = hour % 12 + 12 * (half == "p") if half else hour
+    micros, nanos = divmod(int((fraction or "").ljust(9, "0")[:9]), 1000)
+    east = 0
+    if zone and zone[0] in "+-":
+        east = int(zone[0] + "1") * (60 * int(zone[1:3]) + int(zone[3:].lstrip(":") or 0))
+    return Clock((60 * hour + minute) * MINUTE + second * 10**6 + micros, nanos, east, bool(zone))
+
+
 def read_stamp(text: str) -> Stamp | None:
+    """The date, whatever time of day follows it."""
     if not 4 <= len(text) <= 48:
         return None
-    text, clock = _plain(text), ""
-    if found := _CLOCK.search(text):
-        text, clock = text[: found.start()], f"{found[1].replace(',', '.')}{(found[2] or '').upper()}"
-    stamp = _day(text, clock) or (None if clock else _period(text))
+    text, clock = _plain(text), None
+    if ":" in text and (found := re.match(DAY_AND_CLOCK, text)):
+        text, clock = found.groups()
+    stamp = _day(text) or (None if clock else _period(text))
     return stamp if stamp and (stamp.year < 100 or 1000 <= stamp.year <= 2999) else None
 
 
-def _day(text: str, clock: str) -> Stamp | None:
+def _day(text: str) -> Stamp | None:
     if found := re.fullmatch(r"(\d{4})([-/. ]|)(\d\d)\2(\d\d)|(\d{4})([-/.])(\d\d?)\6(\d\d?)", text):
         year, _, month, day = (part for part in found.groups() if part is not None)
-        return (
-            Stamp("D", int(year), int(month), int(day), clock)
-            if 1 <= int(month) <= 12 and 1 <= int(day) <= 31
-            else None
-        )
+        return Stamp("D", int(year), int(month), int(day)) if 1 <= int(month) <= 12 and 1 <= int(day) <= 31 else None
     if found := re.fullmatch(r"(\d\d?)([-/.])\s?(\d\d?)\2\s?(\d{4}|\d\d)", text):
         if found[2] == ".":  # dots are written day first
-            return Stamp("D", int(found[4]), int(found[3]), int(found[1]), clock)
-        return Stamp("A", int(found[4]), int(found[1]), int(found[3]), clock)
+            return Stamp("D", int(found[4]), int(found[3]), int(found[1]))
+        return Stamp("A", int(found[4]), int(found[1]), int(found[3]))
     text = re.sub(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*,?\s+", "", text)
     day, name, year = r"(?P<day>\d\d?)(?:st|nd|rd|th)?", r"(?P<month>[a-z]{3,10})", r"(?P<year>\d{4}|\d\d)"
     for pattern in (
@@ -92,7 +123,7 @@ def _day(text: str, clock: str) -> Stamp | None:
         r"(?P<year>\d{4})" + _GAP + name + _GAP + day,
     ):
         if (found := re.fullmatch(pattern, text)) and found["month"] in MONTHS:
-            return Stamp("D", int(found["year"]), MONTHS[found["month"]], int(found["day"]), clock)
+            return Stamp("D", int(found["year"]), MONTHS[found["month"]], int(found["day"]))
     return None
 
 

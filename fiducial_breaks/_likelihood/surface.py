@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fiducial_breaks._effort import check_cost, stretches
+from fiducial_breaks._effort import stretches
 from fiducial_breaks._errors import InputError
 from fiducial_breaks._likelihood.families import FAMILIES, offset_of
 from fiducial_breaks._likelihood.families.base import SHAPE_RANGE, Family
@@ -29,6 +29,7 @@ from fiducial_breaks._likelihood.sums.problem import (
 )
 from fiducial_breaks._likelihood.sums.scaling import Scaling, make_scaling
 from fiducial_breaks._spec.dates import Dates
+from fiducial_breaks._spec.regression import check_width
 from fiducial_breaks._spec.spec import Spec
 
 
@@ -67,9 +68,7 @@ class Surface:
 
     @classmethod
     def of(cls, spec: Spec) -> Surface:
-        width = len(spec.regression.regressors) + spec.n
-        size = 4.0 * spec.T * (width + 10) * width
-        check_cost(0, f"Summing {width} columns' products over {spec.T:,} rows", "Use fewer regressors or rows", size)
+        check_width(spec.T, len(spec.regression.regressors) + spec.n)
         target = FAMILIES[spec.family].start(spec.regression.y)
         scaling = make_scaling(spec, target - offset_of(spec)[:, None] if spec.regression.extras else target)
         return cls(spec, scaling, make_problem(spec, scaling))

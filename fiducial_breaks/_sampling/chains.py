@@ -35,7 +35,8 @@ class Draws(NamedTuple):
         return Draws(*fields)
 
     def take(self, rows: slice | np.ndarray) -> Draws:
-        return self._make(None if own is None else own[rows] for own in self)
+        fields: list[Any] = [None if own is None else own[rows] for own in self]
+        return Draws(*fields)
 
 
 class Sampler:

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from fiducial_breaks._effort import check_cost
 from fiducial_breaks._errors import InputError
 from fiducial_breaks._spec.formula import syntax
 from fiducial_breaks._spec.formula.design import Design, Table, fit_design
@@ -74,6 +75,7 @@ def build_regression(table: Table, ar: Order, skip: int = 0) -> Regression:
     `skip` leaves room for that many lags, so that several lag orders can share one sample.
     """
     lags = range(1, ar + 1) if isinstance(ar, int) else ar
+    check_width(len(table.observed) - max(skip, (lags[-1] if lags else 0)), len(lags) * len(table.equations) ** 2)
     design, sides, extras = fit_design(
         table, range(1, skip + 1) if skip else lags, ar if isinstance(ar, int) else list(ar)
     )
@@ -99,6 +101,12 @@ def build_regression(table: Table, ar: Order, skip: int = 0) -> Regression:
         for name in dict.fromkeys(regressors[c].term for c in traits.simultaneous)
     ]
     return Regression(table.formula, ar, design.calendar, responses, y, X, extras, traits, (*design.notices, *notices))
+
+
+def check_width(rows: int, width: int) -> None:
+    """The running sums hold every product of two columns at every row."""
+    size = 4.0 * rows * (width + 10) * width
+    check_cost(0, f"Summing {width:,} columns' products over {rows:,} rows", "Use fewer lags, regressors or rows", size)
 
 
 def _written(design: Design, rhs: str, e: int, columns: Sequence[np.ndarray], taken: list[str]) -> Iterator[Regressor]:

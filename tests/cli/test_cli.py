@@ -178,7 +178,7 @@ def test_the_report_is_self_contained_and_repeats_itself(run, tmp_path):
         "fell from 1,097 to 851",
         "the old regime ended in 1896-1899",
         "Elliott-Müller",
-        "kurtosis",
+        "Kurtosis",
         "SHA-256",
         "numpy",
     ):
@@ -248,3 +248,28 @@ def test_forecasts_and_changes(run, tmp_path):
         assert json.loads(run(*given, "--future", future, *more)[1]) == json.loads(expected)
     assert "in the formula" in run(*given, "--breaks", 1, "--trend", "yes")[2]
     assert "fell from 1,097 to 851" in run("date", "flow ~ 1", "--example", "nile", "--changes")[1]
+
+
+@pytest.mark.parametrize("command", ["date", "select", "scan"])
+def test_a_file_without_a_formula(run, tmp_path, command):
+    fb.datasets.load("nile").to_csv(path := tmp_path / "nile.csv")
+    status, _, err = run(command, path)
+    assert (status, "The formula is missing" in err) == (2, True)
+    assert "formula comes before the file" in run(command, path, "flow ~ 1")[2]
+
+
+def test_missing_codes(run, tmp_path):
+    nile = fb.datasets.load("nile")
+    nile.iloc[:20] = -999
+    nile.to_csv(path := tmp_path / "nile.csv")
+    assert "(--missing=-999)" in run("date", "flow ~ 1", path)[2]
+    assert "80 annual rows" in run("date", "flow ~ 1", path, "--missing=-999")[2]
+    assert "like a code" not in run("date", "flow ~ 1", path, "--missing", "none")[2]
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="caps the address space")
+def test_too_many_lags_are_refused_under_a_cap_on_memory(tmp_path):
+    (path := tmp_path / "y.csv").write_text("t,y\n" + "".join(f"{t},{t * t % 101}\n" for t in range(20_000)))
+    command = shlex.join([sys.executable, "-m", "fiducial_breaks", "date", "y ~ 1", str(path), "--ar", "150"])
+    done = subprocess.run(["sh", "-c", f"ulimit -v 3000000; OPENBLAS_NUM_THREADS=1 {command}"], capture_output=True)
+    assert (done.returncode, b"past the limit of 1.04. Use fewer lags" in done.stderr) == (2, True)

@@ -1,31 +1,15 @@
 """Reading files as they are downloaded."""
 
-import warnings
-
 import numpy as np
 import pandas as pd
 import pytest
+from files import quietly
 from hypothesis import example, given
 from hypothesis import strategies as st
 
 import fiducial_breaks as fb
 
 QUARTERS = pd.period_range("1984Q1", periods=4, freq="Q")
-
-
-def quietly(path, **options):
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", fb.BreakWarning)
-        return fb.read_table(path, **options)
-
-
-@pytest.fixture
-def file(tmp_path):
-    def write(text, encoding="utf-8"):
-        (tmp_path / "data.csv").write_bytes(text.encode(encoding))
-        return tmp_path / "data.csv"
-
-    return write
 
 
 @pytest.mark.parametrize(

@@ -234,7 +234,9 @@ def test_the_comparison(moderation):
     assert str(comparison["bootstrap_lr"]["variance"]) == str(one(moderation, "bootstrap_lr", random_seed=1))
     assert {"set", "length", "estimate", "assumptions"} <= set(comparison.to_frame())
     assert set(json.loads(comparison.to_json())["methods"]) == set(comparison)
-    assert [label.get_text() for label in comparison.plot().figure.axes[1].get_yticklabels()] == list(comparison)
+    labels = [label.get_text() for label in comparison.plot().figure.axes[1].get_yticklabels()]
+    assert len(labels) == len(comparison)
+    assert labels[0] == f"fiducial ({len(comparison['fiducial']['variance'])})"
     assert "short memory" in moderation.compare(["ilr", "dlr"], vcov="hac").to_frame()["assumptions"][0]
 
 

@@ -116,7 +116,14 @@ def test_ctrl_c_stops_all_chains(moderation, monkeypatch):
 def test_arviz_reads_the_draws(moderation):
     dist = moderation.sample(1000, random_seed=8)
     table = az.summary(dist.idata)
-    assert set(table.index) == {"variance", "beta[intercept]", "beta[ar1]", "sigma[1]", "sigma[2]"}
+    assert set(table.index) == {
+        "variance",
+        "variance_row_as_date",
+        "beta[intercept]",
+        "beta[ar1]",
+        "sigma[1]",
+        "sigma[2]",
+    }
     assert float(table.loc["variance", "ess_bulk"]) == pytest.approx(
         dist.convergence.loc["variance", "ess_bulk"], abs=1
     )

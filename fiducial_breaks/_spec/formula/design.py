@@ -11,7 +11,6 @@ import numpy as np
 import pandas as pd
 from formulaic.transforms import TRANSFORMS
 
-from fiducial_breaks._checks import match_name
 from fiducial_breaks._errors import InputError, listing
 from fiducial_breaks._spec.formula import syntax
 from fiducial_breaks._spec.formula.columns import Columns
@@ -19,7 +18,7 @@ from fiducial_breaks._spec.formula.expressions import Evaluator, Value
 from fiducial_breaks._spec.formula.sides import Side, codes_of, terms_of, variables
 from fiducial_breaks._spec.time.align import future_frame
 from fiducial_breaks._spec.time.calendar import Calendar
-from fiducial_breaks._spec.time.frames import calendar_frame
+from fiducial_breaks._spec.time.frames import backtick_hint, calendar_frame, column_of
 from fiducial_breaks._spec.time.lags import Lags
 
 
@@ -41,11 +40,14 @@ class Table:
         cls, formula: str | Sequence[str], data: Any, time: str | None, extras: Mapping[str, str], dropna: bool
     ) -> Table:
         formula = syntax.quote_names(formula, getattr(data, "columns", data if isinstance(data, dict) else ()))
-        equations, read = syntax.equations(formula), variables(formula)
+        try:
+            equations, read = syntax.equations(formula), variables(formula)
+        except InputError as error:
+            raise InputError(f"{error}{backtick_hint(getattr(data, 'columns', ()), str(formula))}") from None
         frame, calendar, notices = calendar_frame(data, time, read, gaps=dropna)
         roles = {name: f"{role} column" for role, name in extras.items()}
         wanted = (name for name in (*read, *roles) if name in roles or _is_column(name, frame.columns))
-        given = {name: frame[match_name(name, frame.columns, roles.get(name, "column"))] for name in wanted}
+        given = {name: frame[column_of(frame, name, roles.get(name, "column"), str(formula))] for name in wanted}
         columns = Columns.of(given, calendar, dropna)
         own = [name for response, _ in equations for name in syntax.names_in(response)]
         observed = ~columns.missing(own if dropna else [])

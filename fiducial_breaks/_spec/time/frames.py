@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import contextlib
 import datetime
-from collections.abc import Mapping, Sequence
+import re
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -39,6 +40,24 @@ def calendar_frame(
         frame, labels = frame.iloc[order], labels[order]
     calendar, more = make_calendar(labels, gaps)
     return frame, calendar, notices + more
+
+
+def column_of(frame: pd.DataFrame, name: str, what: str = "column", formula: str = "") -> str:
+    """The column that a name means. If there is none, the error says why, where that can be told."""
+    try:
+        return match_name(name, frame.columns, what)
+    except InputError as error:
+        for title, fault in frame.attrs.get("unread", {}).items():
+            if title.casefold() == name.casefold():
+                raise InputError(f"The column {title} could not be read. {fault}".strip()) from None
+        raise InputError(f"{error}{backtick_hint(frame.columns, formula)}") from None
+
+
+def backtick_hint(columns: Iterable[object], formula: str) -> str:
+    """For a column such as Mkt-RF, whose name a formula takes for a calculation."""
+    bare = re.sub(r"`[^`]*`", "", formula).casefold()
+    names = [own for own in map(str, columns) if re.search(r"\W", own) and own.casefold() in bare]
+    return f" A name with symbols goes in backticks: `{max(names, key=len)}`." if names else ""
 
 
 def date_columns(frame: pd.DataFrame) -> dict[Any, pd.Index]:
