@@ -19,7 +19,7 @@ Item = TypeVar("Item")
 
 PATIENCE = 2.0  # seconds of silence before progress appears unasked
 _CALL_SECONDS = 0.1
-_LIBRARIES = 10**9  # bytes of address space that the imports take
+_LIBRARIES = 18 * 10**8  # bytes of address space that the imports and Arrow's allocator take
 
 _progress: contextvars.ContextVar[bool | None] = contextvars.ContextVar("progress", default=None)
 

@@ -8,6 +8,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from brute import sample_data
 
@@ -105,3 +106,19 @@ def test_a_first_run_compiles_what_it_uses_and_leaves_the_install_alone(tmp_path
 def test_bad_limits(value):
     with pytest.raises(fb.InputError, match="hours must be a positive number"):
         fb.set_limits(hours=value)
+
+
+def test_a_hundred_regressors_do_not_overflow_the_determinant():
+    rng = np.random.default_rng(0)
+    X = rng.standard_normal((4000, 100))
+    data = pd.DataFrame(X).add_prefix("x").assign(y=rng.standard_normal(4000) + (np.arange(4000) >= 2000))
+    model = fb.BreakModel("y ~ " + " + ".join(data.columns[:-1]), data, 1, trim=1990)
+    p = model.fiducial(diagnose=False).probabilities["coefficients"]
+
+    def log_marginal(date):
+        fits = [(np.c_[np.ones(4000), X][own], data["y"].to_numpy()[own]) for own in (slice(date), slice(date, None))]
+        ssr = sum(np.linalg.lstsq(x, y)[1][0] for x, y in fits)
+        return -0.5 * sum(np.linalg.slogdet(x.T @ x)[1] for x, _ in fits) - 0.5 * (4000 - 203) * np.log(ssr)
+
+    logs = np.array([log_marginal(date) for date in (1998, 2000)])
+    assert np.log(p.iloc[10] / p.iloc[8]) == pytest.approx(logs[1] - logs[0], abs=1e-6)

@@ -49,7 +49,7 @@ def discover(
     season
         False, True, ``"year"``, ``"week"``, ``"day"``, or the number of rows in a cycle.
     ar
-        The order of the noise's autoregression. 0 makes it independent.
+        The order of the noise's autoregression, up to 60. 0 makes it independent.
     transform
         ``"none"``, ``"log"`` or ``"sqrt"``: the scale on which the series is plain. A formula's response is taken as
         it is written, unless it is a count.

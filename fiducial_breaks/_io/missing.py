@@ -120,5 +120,7 @@ def _suspects(values: np.ndarray) -> list[float]:
     if not len(rest) or not ends:
         return [end for end in ends if end < -9]
     low, high = rest.min(), rest.max()
-    reach = {end: max(low - end, end - high) * (1 if end > 0 else 3 if (values == end).sum() > 1 else 1.5) for end in ends}
+    reach = {
+        end: max(low - end, end - high) * (1 if end > 0 else 3 if (values == end).sum() > 1 else 1.5) for end in ends
+    }
     return [end for end in ends if reach[end] > high - low or end < 0 <= low]

@@ -14,7 +14,7 @@ from fiducial_breaks._effort import stretches, track
 from fiducial_breaks._likelihood.integration import marginal
 from fiducial_breaks._likelihood.integration.counts import CountIntegral
 from fiducial_breaks._likelihood.searches.partitions import SummedPartitions, draw_from
-from fiducial_breaks._likelihood.searches.segments import GaussianSegments
+from fiducial_breaks._likelihood.searches.segments import GaussianSegments, log_volume
 from fiducial_breaks._likelihood.surface import Surface, integers
 from fiducial_breaks._spec.dates import Dates, DateSpace
 
@@ -85,8 +85,8 @@ def _pure_log_marginal(surface: Surface, segments: GaussianSegments, head: Dates
     for part in stretches(len(values), 2 * segments.seconds, "Integrating"):
         own = values[part]
         regimes = closed + [segments.determinants(edge, own.start, own.stop) for edge in (edges[-1], spec.T)]
-        logs[part] -= 0.5 * sum(np.log(volume) for volume, _ in regimes)
-        logs[part] -= 0.5 * (spec.T - len(spec.coefficients) - 1) * np.log(sum(ssr for _, ssr in regimes))
+        logs[part] -= 0.5 * sum(map(log_volume, regimes))
+        logs[part] -= 0.5 * (spec.T - len(spec.coefficients) - 1) * np.log(sum(own[1] for own in regimes))
     return logs
 
 

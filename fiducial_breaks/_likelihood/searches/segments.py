@@ -14,6 +14,7 @@ from fiducial_breaks._likelihood.searches.means import MeanSegments
 from fiducial_breaks._likelihood.sums.problem import pair_index
 from fiducial_breaks._likelihood.surface import Surface
 
+_PIVOTS = 12  # that can safely be multiplied
 _BLOCK = 512  # segments eliminated at once: enough for SIMD, few enough to stay in the cache
 
 
@@ -32,7 +33,8 @@ def _determinants(
 ) -> None:
     """|X'X| in out[0] and the determinant of the residuals' cross-products in out[1], for many segments at once.
 
-    `rows` names the K regressors and then the responses. The innermost loops run across segments.
+    `rows` names the K regressors and then the responses. The innermost loops run across segments. The product of many
+    pivots would overflow, so a third row, if there is one, gathers the log of a factor that out[0] leaves out.
     """
     d, sign = len(rows), 1.0 if first < fixed else -1.0
     for begin in range(0, out.shape[1], _BLOCK):
@@ -49,6 +51,10 @@ def _determinants(
             for s in range(size):
                 pivot[s] = larger(pivot[s], floor)
                 product[s] = pivot[s] if k == 0 or k == K else product[s] * pivot[s]
+            if k < K and k % _PIVOTS == _PIVOTS - 1 and len(out) > 2:
+                for s in range(size):
+                    out[2, begin + s] += np.log(product[s])
+                    product[s] = 1.0
             for i in range(k + 1, d):
                 for j in range(k + 1, i + 1):
                     target = work[pair_index(i, j)]
@@ -56,6 +62,11 @@ def _determinants(
                     right = work[pair_index(j, k)]
                     for s in range(size):
                         target[s] -= left[s] * right[s] / pivot[s]
+
+
+def log_volume(determinants: np.ndarray) -> np.ndarray:
+    logs = np.log(determinants[0])
+    return logs + determinants[2] if len(determinants) > 2 else logs
 
 
 class GaussianSegments:
@@ -86,8 +97,9 @@ class GaussianSegments:
         return gammaln(np.maximum(length - self.K - 1 - np.arange(self.n)[:, None], 1) / 2).sum(axis=0)
 
     def determinants(self, fixed: int, first: int, stop: int) -> np.ndarray:
-        """|X'X| and |S| in two rows, for the same segments as `scores`."""
-        out, work = np.empty((2, stop - first)), np.empty((len(self.rows) * (len(self.rows) + 1) // 2, _BLOCK))
+        """|S| in row 1, and |X'X| in the others as `log_volume` reads them, for the same segments as `scores`."""
+        out = np.zeros((3, stop - first)) if self.K > _PIVOTS else np.empty((2, stop - first))
+        work = np.empty((len(self.rows) * (len(self.rows) + 1) // 2, _BLOCK))
         _determinants(self.sums, self.rows, self.K, fixed, first, work, out)
         return out
 
@@ -99,7 +111,7 @@ class GaussianSegments:
         if self.kind == "loglik":
             return self._by_length[length] - 0.5 * length * np.log(out[1])
         scores = self._by_length[length] - 0.5 * (length - self.K - 1) * np.log(out[1])
-        return scores - 0.5 * self.n * np.log(out[0]) if self.K else scores
+        return scores - 0.5 * self.n * log_volume(out) if self.K else scores
 
     def moments(self, fixed: int, others: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """For each segment: (X'X)^-1, the coefficients (K, n), and each equation's sum of squared residuals."""
