@@ -237,8 +237,8 @@ def _convert(
     found, notices = {}, notices_of(numeric)
     for name, column in columns.items():
         if name not in numeric:
-            text = column.take(rows).written()
-            found[name] = (text if name in groups else pc.if_else(pc.equal(text, ""), None, text)).to_pandas()
+            text = column.take(rows).written().to_pandas()
+            found[name] = text if name in groups else text.mask(text == "", None)
             continue
         cells = numeric.pop(name)
         mark = request.decimal or cells.mark(certain, separator)

@@ -15,7 +15,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from fiducial_breaks._errors import listing
-from fiducial_breaks._io.sheet import Column, distinct
+from fiducial_breaks._io.sheet import Column, as_mask, distinct
 
 _MISSING = re.compile(
     r"|[.:…]+|[-–—_]+|[*?#]+|/|x|\.[a-z]|: ?[a-z@]{1,3}|"
@@ -105,12 +105,13 @@ class Numbers:
         self.column = column if not column.times else Column(column.written())
         rows = np.flatnonzero(self.column.has_text()) if self.column.stored is not None else None
         text = self.column.text if rows is None else Column(self.column.text).take(rows).text
-        if missing:
-            text = pc.if_else(pc.is_in(text, pa.array(list(missing), pa.string())), "", text)
         codes, shapes = distinct(pa.chunked_array([_shapes(c) for c in text.chunks if len(c)], pa.string()))
         self._shapes = ["", *shapes.to_pylist()]
         self._codes = np.zeros(len(self.column.text), np.min_scalar_type(len(self._shapes)))
-        self._codes[slice(None) if rows is None else rows] = codes + 1
+        marked = as_mask(pc.is_in(text, pa.array(list(missing), pa.string()))) if missing else False
+        self._codes[slice(None) if rows is None else rows] = np.where(marked, 0, codes + 1)
+        used = np.bincount(self._codes, minlength=len(self._shapes)) if missing else [1] * len(self._shapes)
+        self._shapes = [shape if count else "" for shape, count in zip(self._shapes, used, strict=True)]
         self._forms = [read_written(shape) for shape in self._shapes]
         self.forms = [form for form in self._forms if form]
         self.marks = {mark for mark in ".," if all(_fits(form.digits, mark) for form in self.forms)}

@@ -22,7 +22,7 @@ _SHORT = 40  # characters in a name
 def read_wide(sheet: Sheet, axis: Axis, request: Request) -> Rows:
     dated, top = axis.rows, max(axis.columns)
     valued = np.logical_or.reduce([sheet.columns[c].filled() for c in dated])
-    labelled = sum(column.filled().astype(np.int16) for column in sheet.columns[: dated[0]])
+    labelled = sum((column.filled() for column in sheet.columns[: dated[0]]), np.zeros(len(sheet), np.int16))
     series = (valued | ((sheet.widths > dated[0]) & (labelled > 1))) & (np.arange(len(sheet)) > top)
     if not len(rows := np.flatnonzero(series)):
         raise InputError(f"Line {sheet.lines[top]} holds dates, but no series follows it. Check the file.")
@@ -40,9 +40,7 @@ def read_wide(sheet: Sheet, axis: Axis, request: Request) -> Rows:
     cells = Numbers(Column.joined([sheet.columns[c].take(rows) for c in dated]), request.missing.marks)
     mark = request.decimal or cells.mark(set(), sheet.separator)
     values, wrong = (own.reshape(len(dated), -1) for own in (cells.values(mark or "."), unreadable(cells, mark)))
-    wordy = (wrong.any(axis=0) | (labelled[rows] == 0 if labels else False)) & ~cells.numbers().reshape(
-        len(dated), -1
-    ).any(axis=0)
+    wordy = (wrong.any(axis=0) | (labelled[rows] == 0)) & ~cells.numbers().reshape(len(dated), -1).any(axis=0)
     faulty = np.flatnonzero(wrong.any(axis=0) & ~wordy)
     for count, i in enumerate(faulty):
         date = int(np.argmax(wrong[:, i]))
