@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 from fiducial_breaks._errors import Diagnosis
 
-_COMMANDS = {"discover": "discover", "select_breaks": "select"}
+_COMMANDS = {"discover": "discover", "select_breaks": "select", "BreakModel": "date"}
 in_flags: contextvars.ContextVar[bool] = contextvars.ContextVar("in_flags", default=False)
 
 

@@ -30,6 +30,7 @@ from fiducial_breaks._workers import Workers
 _COLUMNS = ["series", "break", *SET_COLUMNS, "nobs", "warnings", "error"]
 _DISCOVERED = ["any_break", "probability", "kinds", "change"]
 _KNOWN = tuple(vars(Known()))
+_NAMING = ("time", "exposure", "trials", "weights", "along")  # the options that name a column
 
 
 def scan(
@@ -112,9 +113,7 @@ def _series(
         if key not in frame.columns:
             raise unknown("column in by", key, frame.columns)
     dated = [] if model.get("time") else date_columns(frame)
-    fixed = [
-        name for name in frame if name != "y" and name in (*names, *dated, model.get("time"), model.get("exposure"))
-    ]
+    fixed = [name for name in frame if name != "y" and name in (*names, *dated, *map(model.get, _NAMING))]
     others = [i for i, name in enumerate(frame.columns) if name not in (*fixed, *keys)]
     if not keys:
         if "y" not in names or not others:

@@ -50,10 +50,10 @@ def test_a_family_is_one_definition_and_one_line(monkeypatch):
         "a logit link",
         logit_density,
         pymc=lambda pm, mean, *_: (pm.Bernoulli, {"logit_p": mean}),
-        draw=lambda rng, mean, _: (rng.random(mean.shape) < expit(mean)).astype(float),
+        draw=lambda rng, mean, *_: (rng.random(mean.shape) < expit(mean)).astype(float),
         scaled=False,
         discrete=True,
-        start=lambda y: 2 * y - 1,
+        start=lambda y, _: 2 * y - 1,
         mean=expit,
     )
     monkeypatch.setitem(FAMILIES, "logit", family)

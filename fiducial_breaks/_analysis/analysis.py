@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -26,6 +26,7 @@ class Analysis:
     known: Optimum | None = None
     tested: str | None = None
     bootstrapped: dict[object, np.ndarray] = field(default_factory=dict)  # the latest bootstrap's dates, by its options
+    shown: Subject | None = None  # that of the model which this is a view of
 
     @property
     def spec(self) -> Spec:
@@ -33,7 +34,7 @@ class Analysis:
 
     @functools.cached_property
     def subject(self) -> Subject:
-        return Subject.of(self.spec, self.notices)
+        return self.shown or Subject.of(self.spec, self.notices)
 
     @functools.cached_property
     def optimum(self) -> Optimum:
@@ -67,7 +68,14 @@ class Analysis:
 
     def at(self, dates: Dates) -> Analysis:
         """The same model with its dates given instead of estimated."""
-        return Analysis(self.surface, self.notices, Optimum(dates, GIVEN, False))
+        return Analysis(self.surface, self.notices, Optimum(dates, GIVEN, False), shown=self.shown)
+
+    def in_rows(self) -> Analysis:
+        """The model at its best dates, with dates that count whole rows. All but the engines work on this."""
+        if not self.spec.grain:
+            return self
+        surface, dates = self.surface.in_rows(self.optimum.dates)
+        return Analysis(surface, self.notices, replace(self.optimum, dates=dates), self.tested, shown=self.subject)
 
     def doubts(self, estimate: Estimate) -> list[str]:
         names = ", ".join(self.spec.regression.responses)

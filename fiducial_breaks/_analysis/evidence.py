@@ -10,10 +10,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fiducial_breaks._analysis.moments import mean_change, side_rows, standardised
+from fiducial_breaks._analysis.moments import mean_change, ones, side_rows, standardised
 from fiducial_breaks._jit import kernel
-from fiducial_breaks._likelihood.families.base import MM, SM, SS, M, S
+from fiducial_breaks._likelihood.families.base import MM, SM, SS, M, S, trials_of
 from fiducial_breaks._likelihood.simulate import variance_regime
+from fiducial_breaks._likelihood.sums.newton import blank_terms
 from fiducial_breaks._likelihood.sums.problem import EQUATION
 from fiducial_breaks._likelihood.surface import Estimate, Surface
 from fiducial_breaks._spec.spec import Spec
@@ -46,7 +47,7 @@ def evidence(surface: Surface, estimate: Estimate, j: int, weights: np.ndarray |
         information = -(d * d * terms[:, MM] + 2 * d * step * terms[:, SM] + step**2 * terms[:, SS])
         both = slice(sides[0].start, sides[1].stop)
         first, second = (rows.stop - rows.start for rows in sides)
-        noise = terms[:, M] * estimate.residuals[:, 0] / (1 if spec.scaled else 1e-300 - terms[:, MM])
+        noise = terms[:, M] * (estimate.residuals[:, 0] if spec.scaled else terms[:, M] / (1e-300 - terms[:, MM]))
         scores = scores[both] / np.sqrt(abs(information[both].mean()) + 1e-300)
         return Evidence(scores, (1.0, 1.0), (first, second), noise[both])
     eta, parts, spread, noises = standardised(spec, estimate), [], [], []
@@ -83,18 +84,25 @@ def wald_at(spec: Spec, estimate: Estimate, j: int) -> float:
 
 
 def _sliding(surface: Surface, estimate: Estimate, j: int) -> np.ndarray:
-    """What moving a kink does to the mean, (T, n): a step, less what the coefficients can make up for.
+    """What moving a kink or a ramp's end does to the mean, (T, n), less what the coefficients can make up for.
 
-    That leaves most weight on the rows near the kink.
+    For a kink it is a step, and that leaves most weight on the rows near the kink.
     """
     spec, change = surface.spec, np.zeros((surface.spec.T, surface.spec.n))
     design, equations = surface.design(estimate.dates), surface.problem.columns[: len(spec.coefficients), EQUATION]
-    step = (np.arange(spec.T) >= estimate.dates[j]).astype(float)
+    rows, dates, starts = np.arange(spec.T), estimate.dates, spec.space.starts
+    step = ones(spec) * (rows >= dates[j])
+    if gradual := spec.key_of(j).gradual:  # moving one end tilts the ramp about the other
+        start, end = dates[j - (j not in starts) :][:2]
+        share = (rows + 0.5 - start) / (end - start)
+        step = ones(spec) * np.where((share > 0) & (share < 1), 1 - share if j in starts else share, 0) / (end - start)
     for i in (i for i in spec.changes_at(j) if spec.coefficients[i].shape.continuous):
         X = design[equations == equations[i]].T
         left = step - X @ np.linalg.lstsq(X, step)[0]
-        size = (estimate.beta[i] - estimate.beta[i - 1]) * np.ptp(spec.regression.X[:, spec.coefficients[i].regressor])
-        change[:, equations[i]] = size / spec.T * (left if left @ left > 1e-8 else 1.0)
+        size = 1.0 if gradual else np.ptp(spec.clock(spec.coefficients[i])[0]) / spec.T
+        change[:, equations[i]] = (
+            (estimate.beta[i] - estimate.beta[i - 1]) * size * (left if left @ left > 1e-8 else 1.0)
+        )
     return change
 
 
@@ -104,9 +112,12 @@ def _evaluate(density: Any, y: np.ndarray, mean: np.ndarray, sigma: float, shape
 
 
 def density_terms(surface: Surface, estimate: Estimate) -> np.ndarray:
-    """The family's log density and its derivatives at a fit, in the data's units."""
+    """The family's log density and its derivatives at a fit, in the data's units.
+
+    For a family without a scale, the curvature in the predictor is its expectation.
+    """
     spec, edges = surface.spec, surface.spec.space.edges(estimate.dates)
-    y, terms = np.ascontiguousarray(spec.regression.y[:, 0]), np.zeros((spec.T, 10))
+    y, terms = np.ascontiguousarray(spec.regression.y[:, 0]), blank_terms(trials_of(spec))
     mean = np.ascontiguousarray(estimate.predictor[:, 0])
     for (a, b), cov in zip(edges[np.array(spec.variance_regimes)], estimate.cov, strict=True):
         _evaluate(
@@ -117,4 +128,6 @@ def density_terms(surface: Surface, estimate: Estimate) -> np.ndarray:
             float(estimate.shape or 1),
             terms[a:b],
         )
+    if surface.family.shaped and not spec.scaled:
+        terms[:, MM] = -(estimate.fitted**2 / surface.variances(estimate))[:, 0]  # under a log link
     return terms

@@ -91,7 +91,7 @@ class Influence:
         else:
             terms = density_terms(surface, e)
             score, weight = terms[:, M, None], np.maximum(-terms[:, MM, None], 0)
-            rest = self._of_scales(terms, member) if spec.scaled else member[:, :0]
+            rest = self._of_scales(terms, member if spec.scaled else member[:, :0])
         equation, rows = surface.problem.columns[: len(e.beta), EQUATION], 0.0
         design = surface.design(e.dates).T
         for k, unit in enumerate(surface.scaling.unit):
@@ -101,7 +101,7 @@ class Influence:
         return np.hstack([rows, np.divide(rest, self._errors, out=np.zeros(rest.shape), where=self._errors > 0)])
 
     def _of_scales(self, terms: np.ndarray, member: np.ndarray) -> np.ndarray:
-        """In a symmetric family the information does not tie these to the coefficients."""
+        """In these families the information does not tie these to the coefficients."""
         V, free = member.shape[1], self._shaped and self._errors[-1] > 0
         hessian = np.diag(np.r_[terms[:, SS] @ member, terms[:, NN].sum() if free else -1.0])
         hessian[V, :V] = hessian[:V, V] = free * terms[:, NS] @ member

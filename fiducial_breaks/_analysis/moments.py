@@ -19,12 +19,17 @@ def check_moments(vcov: str, pooled: bool) -> None:
     check_flag("pooled", pooled)
 
 
+def ones(spec: Spec) -> np.ndarray:
+    """A constant, with the rows' weights."""
+    return np.ones(spec.T) if spec.regression.root is None else spec.regression.root
+
+
 def mean_change(spec: Spec, beta: np.ndarray, dates: Dates, j: int) -> np.ndarray:
     """x_t'Δβ for date j, (T, n). A trend counts at its value at the break, as in Bai (1997)."""
     regression, change = spec.regression, np.zeros(spec.regression.y.shape)
     for i in spec.changes_at(j):
         c = spec.coefficients[i].regressor
-        x = regression.X[dates[j] - 1, c] if c in regression.traits.trending else regression.X[:, c]
+        x = regression.plain.X[dates[j] - 1, c] * ones(spec) if c in regression.traits.trending else regression.X[:, c]
         change[:, regression.regressors[c].equation] += (beta[i] - beta[i - 1]) * x
     return change
 

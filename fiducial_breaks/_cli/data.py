@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import os.path
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -12,7 +13,7 @@ import pandas as pd
 from typer import Argument, Option
 
 from fiducial_breaks._cli.options import pairs, tell
-from fiducial_breaks._errors import InputError, listing, plural
+from fiducial_breaks._errors import InputError, listing, plural, quietly
 from fiducial_breaks._io.table import read_table
 from fiducial_breaks._spec.time.calendar import Calendar
 from fiducial_breaks.datasets import load
@@ -54,7 +55,7 @@ class Data:
             f"y. To have a model chosen for you, run: fiducial-breaks {formula}"
         )
 
-    def load(self, by: Sequence[str] | None = None) -> pd.DataFrame:
+    def load(self, by: Sequence[str] | None = None, along: str | None = None) -> pd.DataFrame:
         """The rows to use, after saying what was read."""
         if (self.file is None) == (self.example is None):
             raise InputError("Give either a data file or --example, such as --example us_gdp.")
@@ -64,7 +65,8 @@ class Data:
         if self.missing:
             options["missing"] = [] if self.missing == ["none"] else self.missing
         if self.file is not None:
-            frame = read_table(self.file, by=by, **options)
+            with quietly(message="No dates were found") if along else contextlib.nullcontext():
+                frame = read_table(self.file, by=by, **options)
             tell(frame.attrs["read"])
         elif options:
             raise InputError(f"--{next(iter(options)).replace('_', '-')} is for a file. Leave it out with --example.")

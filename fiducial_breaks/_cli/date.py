@@ -60,14 +60,14 @@ def date(
     if keys := o.keys_to_select(breaks):
         tests: dict[str, Any] = {"vcov": vcov or "iid"}
         with quietly(category=DiagnosticWarning):  # those of the sets come below, with this command's flags
-            selection = select_breaks(formula, data.load(), keys, **tests, **shared, **model.options())
+            selection = select_breaks(formula, data.load(along=model.along), keys, **tests, **shared, **model.options())
         for doubt in selection.warnings:
             if isinstance(doubt, Diagnosis) and (doubt.cause == "max_breaks" or not selection.model.date_names):
                 warn(f"{doubt} These flags are for the command select.")
         o.tell(selection.verdict)
         built = selection.model
     else:
-        built = BreakModel(formula, data.load(), o.break_counts(breaks), **model.options())
+        built = BreakModel(formula, data.load(along=model.along), o.break_counts(breaks), **model.options())
     given = {"vcov": vcov, "engine": engine, "draws": draws, "chains": chains, "replications": replications}
     options: dict[str, Any] = {name: value for name, value in given.items() if value is not None} | shared
     if keys and not built.date_names:

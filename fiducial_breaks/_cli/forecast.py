@@ -32,6 +32,8 @@ def forecast(
         ),
     ] = None,
     exposure: Annotated[str | None, Option(help="With --breaks: the column that counts are proportional to.")] = None,
+    trials: Annotated[str | None, Option(help="With --breaks: the column of a binomial response's trials.")] = None,
+    weights: Annotated[str | None, Option(help="With --breaks: the column of known precisions.")] = None,
     trim: Annotated[str | None, Option(help="With --breaks: the shortest regime.  [default: 0.15]")] = None,
     dropna: Annotated[bool, Option("--dropna", help="With --breaks: drop rows with missing values.")] = False,
     level: o.Level = 0.95,
@@ -47,8 +49,11 @@ def forecast(
     source: Any
     (series, frame), shared = chosen(data, column, formula), dict[str, Any](random_seed=random_seed, progress=progress)
     if not breaks:
-        if exposure or trim:
-            raise InputError("--exposure and --trim are for a model. Say what breaks in it, as in --breaks intercept.")
+        if exposure or trials or weights or trim:
+            raise InputError(
+                "--exposure, --trials, --weights and --trim are for a model. Say what breaks in it, as in "
+                "--breaks intercept."
+            )
         source = discover(series, frame, **shared, **known.options())
         o.tell(source._verdict())
     elif o.keys_to_select(breaks):
@@ -59,7 +64,7 @@ def forecast(
         )
     else:
         ar, family = (own if own != "auto" else plain for own, plain in ((known.ar, "0"), (known.family, "normal")))
-        options = o.Model(ar, family, exposure, trim or o.Model.trim, dropna).options()
+        options = o.Model(ar, family, exposure, trials, weights, None, trim or o.Model.trim, dropna).options()
         series, frame = (series, frame) if formula else single(series, None, None)
         source = BreakModel(series, frame, o.break_counts(breaks), **options)
     found = source.forecast(steps, future and read_table(future), level, **shared)

@@ -91,6 +91,9 @@ class Model:
     ar: Annotated[str, Option(help="Lags of the response: their number, a list such as 1,12, or bic to choose.")] = "0"
     family: Annotated[str, Option(help=f"One of {', '.join(FAMILIES)}.")] = "normal"
     exposure: Annotated[str | None, Option(help="For counts, the column that they are proportional to.")] = None
+    trials: Annotated[str | None, Option(help="For a binomial response, the column of the trials.")] = None
+    weights: Annotated[str | None, Option(help="The column of known precisions.")] = None
+    along: Annotated[str | None, Option(help="Put the breaks at values of this variable, not in time.")] = None
     trim: Annotated[str, Option(help="The shortest regime: a share of the sample, or a number of rows.")] = "0.15"
     dropna: Annotated[bool, Option("--dropna", help="Drop rows with missing values, and allow gaps.")] = False
 

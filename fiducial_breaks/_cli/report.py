@@ -47,7 +47,7 @@ def write_report(
                 checks.append(f"The methods were not compared. {error}")
     checks += [
         "Standardised residuals at the best dates:",
-        residual_table(model._analysis.surface, model._analysis.estimate),
+        residual_table((rows := model._analysis.in_rows()).surface, rows.estimate),
     ]
     told = {getattr(own, "cause", own) for own in result.warnings}
     unsaid = [own for own in changes.warnings if getattr(own, "cause", own) not in told]

@@ -34,7 +34,7 @@ def select(
     options: dict[str, Any] = {"on": on or "coefficients", "method": method, "vcov": vcov or "iid", "errors": errors}
     selection = select_breaks(
         formula,
-        data.load(),
+        data.load(along=model.along),
         max_breaks=max_breaks,
         level=level,
         textbook=textbook,

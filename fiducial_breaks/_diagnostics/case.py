@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -55,6 +55,8 @@ class Date:
     p: np.ndarray
     evidence: Evidence
     serial: float
+    open: np.ndarray | slice  # of the values, those that the date can take
+    trimmed: tuple[bool, bool]  # whether it is the trimming that ends them, on each side
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +64,15 @@ class Case:
     analysis: Analysis
     estimate: Estimate
     question: Question
+
+    @classmethod
+    def of(cls, analysis: Analysis, estimate: Estimate, question: Question) -> Case:
+        """With dates that count whole rows."""
+        if not (grain := analysis.spec.grain):
+            return cls(analysis, estimate, question)
+        rows = replace(analysis.at(estimate.dates).in_rows(), tested=analysis.tested)
+        by_row = question.probabilities and [np.bincount(np.arange(len(p)) >> grain, p) for p in question.probabilities]
+        return cls(rows, rows.estimate, replace(question, probabilities=by_row))
 
     @property
     def surface(self) -> Surface:
@@ -109,10 +120,15 @@ class Case:
                     found.append(z * own.u / np.sqrt(np.mean(z**2) * np.mean(own.u**2) + 1e-300))
         return found
 
+    @property
+    def linear(self) -> bool:
+        """No linear form stands for a rate of zero."""
+        return bool(self.spec.scaled or self.surface.variances(self.estimate).min() >= 1e-6)
+
     @functools.cached_property
     def patterned(self) -> bool:
         """Whether to look for trends and seasons. In a long series, any that matter show in the residuals' memory."""
-        if not self.spec.scaled and self.estimate.fitted.min() < 1e-6:  # no linear form stands for a rate of zero
+        if self.spec.along or not self.linear:
             return False
         if self.spec.T <= 2 * MOST_POINTS or any(own.lags for own in self.spec.regression.regressors):
             return self.spec.T >= 16
@@ -129,7 +145,9 @@ class Case:
                 p = profile_weights(self.surface, self.estimate, j)
             else:
                 p = given[j][between.start - spec.space.support(j).start :][: len(between)]
-            found.append(Date(j, name, between, p, own, serial_ratio(own.scores)))
+            open_ = np.flatnonzero(spec.allowed(spec.space.key[j])[between]) if spec.along else slice(None)
+            trimmed = j - 1 not in spec.space.starts, j not in spec.space.starts
+            found.append(Date(j, name, between, p, own, serial_ratio(own.scores), open_, trimmed))
         return found
 
 

@@ -13,7 +13,8 @@ from fiducial_breaks._likelihood.identification import check_regimes
 from fiducial_breaks._remedies import Remedy
 from fiducial_breaks._spec.formula import syntax
 from fiducial_breaks._spec.keys import Key
-from fiducial_breaks._spec.spec import Spec, check_sizes, rows_needed
+from fiducial_breaks._spec.sizes import check_sizes, rows_needed
+from fiducial_breaks._spec.spec import Spec
 
 
 def change(case: Case, purpose: str, **arguments: Any) -> Remedy:
@@ -45,7 +46,7 @@ def more_lags(case: Case) -> list[Remedy]:
 
 def student_t(case: Case) -> list[Remedy]:
     spec = case.spec
-    fits = case.surface.gaussian and spec.n == 1 and _accepted(case, replace(spec, family="student_t"))
+    fits = case.surface.gaussian and spec.n == 1 and _accepted(case, replace(spec, family="student_t", shape_name="nu"))
     return [change(case, "allow for fat tails", family="student_t")] * fits
 
 
@@ -71,7 +72,9 @@ def _accepted(case: Case, spec: Spec) -> bool:
 
 
 def discover(case: Case) -> list[Remedy]:
-    return [Remedy("weigh all of this at once", {}, "discover")] * (case.spec.n == 1)
+    spec = case.spec
+    plain = not spec.along and spec.family != "binomial" and spec.regression.root is None
+    return [Remedy("weigh all of this at once", {}, "discover")] * (spec.n == 1 and plain)
 
 
 def formula(case: Case, equations: Iterable[int], edit: Callable[[str, str], tuple[str, str]]) -> str:
@@ -114,7 +117,7 @@ def renamed(case: Case, rename: Callable[[Key], str]) -> dict[str, Any]:
     names = [rename(key) for key in case.keys]
     if names == [key.name for key in case.keys]:
         return {}
-    return keys_argument(case, names, [key.count for key in case.keys])
+    return keys_argument(case, names, [key.breaks for key in case.keys])
 
 
 def keys_argument(case: Case, names: Sequence[str], counts: Sequence[int]) -> dict[str, Any]:

@@ -20,8 +20,11 @@ _MOST = 20_000  # rows that are looked at, evenly spread
 
 def pressed(date: Date) -> int | None:
     """The first or last admissible value, if the date's probability piles up there."""
-    p, end = date.p, 0 if date.p[0] > date.p[-1] else -1
-    return date.between[end] if p[end] >= max(0.4 * p.max(), 2 * p.mean()) or len(p) <= 2 else None
+    p, values = date.p[date.open], date.between if isinstance(date.open, slice) else date.between.start + date.open
+    if not len(p):
+        return None
+    end = 0 if p[0] * date.trimmed[0] > p[-1] or not date.trimmed[1] else -1
+    return int(values[end]) if p[end] >= max(0.4 * p.max(), 2 * p.mean()) or len(p) <= 2 else None
 
 
 def piled_up(case: Case) -> Diagnosis | None:
@@ -43,11 +46,12 @@ def in_the_ends(case: Case) -> Diagnosis | None:
     p, rows, last = min((*test, last) for last in (False, True) for test in _tests(case, last))
     if p * _LOOKS > SIGNIFICANT:
         return None
+    side = (("earlier date", "later date"), ("lower value", "higher value"))[bool(spec.along)][last]
     date, edge = (spec.T - rows, spec.T - h) if last else (rows, h)
     return diagnosis(
         "trimming",
         f"There is a change near {spec.calendar.text(date - 1)}, beyond the trimming limit at "
-        f"{spec.calendar.text(edge - 1)}: no {'later' if last else 'earlier'} date was examined.",
+        f"{spec.calendar.text(edge - 1)}: no {side} was examined.",
         [*changes.shorter_regimes(case, 2 * rows // 3), *changes.discover(case)],
     )
 

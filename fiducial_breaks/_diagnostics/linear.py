@@ -6,6 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fiducial_breaks._analysis.evidence import density_terms
+from fiducial_breaks._analysis.moments import ones
+from fiducial_breaks._likelihood.families.base import MM
 from fiducial_breaks._likelihood.simulate import variance_regime
 from fiducial_breaks._likelihood.sums.problem import EQUATION
 from fiducial_breaks._likelihood.surface import Estimate, Surface
@@ -46,14 +49,14 @@ def linearised(surface: Surface, estimate: Estimate, scores: np.ndarray) -> list
     for e in range(spec.n):
         weights, u = estimate.cov[variance_regime(spec, estimate.dates), e, e] ** -0.5, estimate.residuals[:, e]
         if not spec.scaled:
-            weights = np.sqrt(surface.family.variance(estimate.fitted[:, e]) + 1e-12)
-            u = u / weights**2
+            weights = np.sqrt(1e-12 - density_terms(surface, estimate)[:, MM])
+            u = scores[:, e] / weights**2
         elif not surface.gaussian:  # one step of Fisher's scoring
             u = scores[:, e] / (np.mean((scores[:, e] / weights) ** 2) * weights**2 + 1e-300)
         own, weights = surface.problem.columns[: len(design), EQUATION] == e, weights / weights.mean()
         broken, u = design[own] * weights, u / surface.scaling.unit[e] * weights
         plain = surface.problem.data[spec.regression.equation(e)] * weights
-        found.append(Linear(e, estimate.theta[own] @ broken + u, u, broken, plain, weights))
+        found.append(Linear(e, estimate.theta[own] @ broken + u, u, broken, plain, weights * ones(spec)))
     return found
 
 

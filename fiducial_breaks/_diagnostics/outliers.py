@@ -7,7 +7,7 @@ from scipy.special import ndtri
 
 from fiducial_breaks._diagnostics import changes, limit
 from fiducial_breaks._diagnostics.case import MOST_POINTS, SIGNIFICANT, Case, Date, profile_weights
-from fiducial_breaks._diagnostics.dispersion import pearson
+from fiducial_breaks._diagnostics.dispersion import surprise
 from fiducial_breaks._errors import Diagnosis, InputError
 from fiducial_breaks._likelihood.simulate import Simulator
 from fiducial_breaks._remedies import diagnosis, in_flags
@@ -27,7 +27,7 @@ def check(case: Case) -> Diagnosis | None:
     if spec.scaled and not case.surface.gaussian:
         return None
     residuals = case.estimate.residuals
-    size = np.abs(case.scores[0]).max(axis=1) if spec.scaled else np.abs(pearson(case))
+    size = np.abs(case.scores[0]).max(axis=1) if spec.scaled else surprise(case)
     if not len(rows := _outliers(case, size)):
         return None
     squares = np.sum(residuals**2 / residuals.var(axis=0), axis=1) if spec.scaled else size**2
@@ -46,7 +46,7 @@ def check(case: Case) -> Diagnosis | None:
         place = f", now against the trimming limit at {spec.calendar.text(pressed - 1)}," if pressed else ""
         finding += f" Without {'them' if len(rows) > 1 else 'it'} the date {date.name}{place} moves to {where}."
     remedies = changes.student_t(case)
-    if not remedies and not any(key.variance for key in case.keys):
+    if not remedies and not spec.along and not any(key.variance for key in case.keys):
         dummies = " + ".join(f"I(trend == {spec.calendar.elapsed[row] + 1:g})" for row in rows)
         remedies = changes.adding(case, "set them aside", dummies, len(rows), range(spec.n))
     if case.sets and remedies and "family" in remedies[0].arguments and not in_flags.get():

@@ -5,6 +5,7 @@ from __future__ import annotations
 from fiducial_breaks._analysis.analysis import Analysis
 from fiducial_breaks._diagnostics import (
     dispersion,
+    gradual,
     limit,
     omitted,
     outliers,
@@ -19,7 +20,7 @@ from fiducial_breaks._diagnostics.case import Case, Question
 from fiducial_breaks._likelihood.surface import Estimate
 
 # The first of these that speaks is the only one to speak, since whatever the others would find may be its symptom.
-_CAUSES = (outliers.overwhelming, seasons.check, trend.check, unit_root.check, outliers.check)
+_CAUSES = (outliers.overwhelming, seasons.check, gradual.check, trend.check, unit_root.check, outliers.check)
 # Otherwise each of these speaks, unless one that it lists has. An empty message only silences.
 _OTHERS = {
     limit.in_the_ends: (),
@@ -38,7 +39,7 @@ def diagnose(analysis: Analysis, estimate: Estimate, question: Question) -> list
     """What speaks against the answer, the likeliest cause first. Rounding errors are not worth a diagnosis."""
     if exact := analysis.doubts(estimate):
         return exact
-    case = Case(analysis, estimate, question)
+    case = Case.of(analysis, estimate, question)
     if cause := next(filter(None, (check(case) for check in _CAUSES)), None):
         return [cause]
     found = {}

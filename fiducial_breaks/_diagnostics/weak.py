@@ -27,10 +27,14 @@ def check(case: Case) -> Diagnosis | None:
     question, tested = case.question, case.analysis.tested
     if question.about not in ("sets", "selection") or (tested and VCOVS.index(tested) >= VCOVS.index(question.vcov)):
         return None
-    if not (found := {date.name: p for date in case.dates if (p := _p_value(case, date)) > 1 - _LEVEL + 1e-12}):
+    if not (
+        found := {
+            date.name: p for date in case.dates if date.trimmed[0] and (p := _p_value(case, date)) > 1 - _LEVEL + 1e-12
+        }
+    ):
         return None
     which = " or ".join(f"{name} (p = {p:.2f})" for name, p in found.items())
-    names = [key.name for key in case.keys]
+    names = [key.name.replace("ramp", "intercept") if key.gradual else key.name for key in case.keys]
     arguments = {"on": names if len(names) > 1 else names[0]} | (
         {"vcov": question.vcov} if question.vcov != "iid" and case.spec.n == 1 else {}
     )
@@ -55,7 +59,7 @@ def _p_value(case: Case, date: Date) -> float:
         excess = max(np.mean(date.evidence.scores**2), 1.0) * (date.serial if vcov == "hac" else 1)
     if (statistic := wald_at(spec, case.estimate, j) / excess) > 20 + 4 * q:
         return 0.0
-    if spec.restricted:
+    if spec.restricted or spec.space.ramps:
         return sup_tail(statistic, q, spec.h / spec.T)
     fewer = spec.with_keys([replace(own, count=own.count - (i == k)) for i, own in enumerate(spec.keys)])
     null = Analysis(Surface.of(fewer)).at(dates[:j] + dates[j + 1 :])

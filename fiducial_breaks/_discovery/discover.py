@@ -9,6 +9,7 @@ from typing import Any
 from fiducial_breaks._checks import Seed, check_level, generator
 from fiducial_breaks._discovery import doubts
 from fiducial_breaks._discovery.chains import explore
+from fiducial_breaks._discovery.gradual import merge_ramps
 from fiducial_breaks._discovery.matching import match
 from fiducial_breaks._discovery.observed import observe
 from fiducial_breaks._discovery.options import Beliefs, Known
@@ -77,12 +78,14 @@ def discover(
     with showing(progress):
         chains, weights = explore(make_settings(observed, known, beliefs), rng)
     posterior = pool(observed, chains, weights)
-    found = Discovery(level, (), observed, known, beliefs, posterior, matching := match(posterior))
+    found = Discovery(
+        level, (), observed, known, beliefs, *merge_ramps(observed, posterior, matching := match(posterior))
+    )
     messages = (
         *observed.notices,
         *doubts.unsettled(chains, weights, len(matching.breaks)),
-        *doubts.prior_dependence(matching, observed),
-        *doubts.volatility(observed, posterior, found._background, found.breaks),
+        *doubts.prior_dependence(found._matching, observed),
+        *doubts.volatility(observed, found._posterior, found._background, found.breaks),
     )
     warn(*messages)
     return replace(found, warnings=messages)

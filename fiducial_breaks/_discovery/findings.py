@@ -38,6 +38,9 @@ class Break:
     size : dict
         The posterior median of each change, in the data's units: of the ``level``, of the ``slope`` per period, and of
         a coefficient under its regressor's name. For the ``variance`` it is the new standard deviation over the old.
+    start, end : DateSet or None
+        For a gradual change: the last date at the old level, and the first at the new. Its `estimate` is then the
+        middle, and its `set` the dates at which it was probably under way.
     """
 
     estimate: Any
@@ -45,10 +48,18 @@ class Break:
     probability: float
     kinds: tuple[str, ...]
     size: dict[str, float]
+    start: DateSet | None = None
+    end: DateSet | None = None
+
+    @property
+    def gradual(self) -> bool:
+        """Whether the level moved over several periods."""
+        return self.start is not None
 
     def __repr__(self) -> str:
         kinds, date = " and ".join(self.kinds), self.set._row()["estimate"]
-        return f"Break({kinds} after {date}, set {self.set._text()}, probability {self.probability:.2f})"
+        when = f"{'gradually around' if self.gradual else 'after'} {date}"
+        return f"Break({kinds} {when}, set {self.set._text()}, probability {self.probability:.2f})"
 
 
 class Background(NamedTuple):
@@ -152,7 +163,11 @@ def listed_break(
     kinds, sides = sides_of(own, posterior, observed)
     size = {key: median(one.change, one.weight) for key, one in sides if one.kind in kinds}
     found = date_set(name, own, subject, level, highest_density(own.p, level))
-    return Break(found.estimate, found, own.probability, kinds, size)
+    ends = [
+        date_set(f"{name}_{end}", own._replace(p=p), subject, level, highest_density(p, level))
+        for end, p in zip(("start", "end"), () if own.ends is None else own.ends, strict=False)
+    ]
+    return Break(found.estimate, found, own.probability, kinds, size, *ends)
 
 
 def date_set(

@@ -18,12 +18,16 @@ LISTED = 0.5
 
 
 class Match(NamedTuple):
-    """A break's probability, its events in the draws, and its distribution over the dates from `first` on."""
+    """A break's probability, its events in the draws, and its distribution over the dates from `first` on.
+
+    A gradual one also has those of its start and its end, in two rows.
+    """
 
     probability: float
     events: np.ndarray
     first: int
     p: np.ndarray
+    ends: np.ndarray | None = None
 
     @property
     def date(self) -> int:

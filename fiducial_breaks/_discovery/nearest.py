@@ -20,7 +20,7 @@ from fiducial_breaks._discovery.setting import EXPONENTIAL
 from fiducial_breaks._errors import BreakWarning, InputError, quietly, warn
 from fiducial_breaks._model import BreakModel
 
-_WORDS = ("trend", "season", "log", "np", "diff", "intercept", "variance", "kink", "ar", "all", "coefficients")
+_WORDS = ("trend", "season", "log", "np", "diff", "intercept", "variance", "kink", "ramp", "ar", "all", "coefficients")
 
 
 def nearest_model(
@@ -48,12 +48,13 @@ def nearest_model(
     else:
         terms += ["trend"] * bool(background.trend or dates["slope"] or observed.trend)
         jumping = ["intercept"] * bool(dates["level"] or moved) + terms[: len(observed.regressors)] * bool(moved)
+        jumping = ["ramp"] if jumping == ["intercept"] and any(own.gradual for own in breaks) else jumping
         keys = [(tuple(jumping), sorted({*dates["level"], *moved})), (("kink",), dates["slope"])]
         if dates["slope"] and dates["slope"] == keys[0][1]:
             keys = [((*jumping, "trend"), dates["slope"])]
     terms += [f"season({period!r})" for _, period, share in posterior.cycles if share > 0.5 and period != ""]
     if dates["variance"] and not poisson:
-        shared = [words for words, own in keys if own == dates["variance"]][:1]
+        shared = [words for words, own in keys if own == dates["variance"] and words != ("ramp",)][:1]
         keys = [key for key in keys if key[0] not in shared] + [((*sum(shared, ()), "variance"), dates["variance"])]
     wild = background.nu < 7 or np.any(posterior.rows["outlier"] > 0.5)
     frame = pd.DataFrame(columns, observed.calendar.labels).reindex(observed.labels)
@@ -61,6 +62,8 @@ def nearest_model(
     formula, T = f"{response} ~ {' + '.join(terms) or 1}", len(observed.y)
     gaps = bool(not observed.calendar.even or frame.iloc[:, 0].isna().any())
     shortest = min(np.diff([lags, *own, T]).min() for _, own in keys)
+    for own in (own for own in breaks if own.start and own.end):
+        shortest = min(shortest, own.start._estimate, T - own.end._estimate)  # type: ignore[union-attr]
     build = functools.partial(BreakModel, formula, frame, ar=lags, dropna=gaps)
     counts = {words: len(own) for words, own in keys if own}
     return _buildable(build, counts, family, max(min(int(0.15 * T), int(shortest) // 2), 2))

@@ -12,7 +12,6 @@ from fiducial_breaks._checks import check_choice, check_count, is_integer, is_nu
 from fiducial_breaks._errors import InputError, unknown
 from fiducial_breaks._spec.time.seasons import CYCLES
 
-_MOST_LAGS = 60  # the time grows with their cube
 AUTO = "auto"
 FAMILIES = (AUTO, "normal", "student_t", "counts", "poisson", "negative_binomial")
 TRANSFORMS = (AUTO, "none", "log", "sqrt")
@@ -76,11 +75,6 @@ class Known:
             )
         if not _is(ar, AUTO):
             check_count('ar, unless it is "auto",', ar := 0 if ar is False else ar, 0)
-            if ar > _MOST_LAGS:
-                raise InputError(
-                    f"discover takes at most {_MOST_LAGS} lags, not ar={ar}. For a cycle of that length give "
-                    f"season={ar} (--season {ar}), and leave ar out."
-                )
         check_choice(
             "transform", transform := "none" if transform is None or transform is False else transform, TRANSFORMS
         )

@@ -28,7 +28,7 @@ from fiducial_breaks._results.changes import Changes
 from fiducial_breaks._results.density import highest_density
 from fiducial_breaks._results.display import Block, Result, percent, warning_blocks
 from fiducial_breaks._results.forecast import Forecast
-from fiducial_breaks._results.sets import DateSets, set_row
+from fiducial_breaks._results.sets import DateSet, DateSets, set_row
 from fiducial_breaks._results.tables import CONVENTION, Subject
 
 if TYPE_CHECKING:
@@ -217,7 +217,11 @@ class Discovery(Result):
         columns = ["estimate", "probability", "kinds", "size", f"{percent(self.level)} set"]
         rows = [
             own.set._row()
-            | {"probability": words.chance(own.probability), "kinds": ", ".join(own.kinds), "size": words.sizes(own)}
+            | {
+                "probability": words.chance(own.probability),
+                "kinds": ", ".join(own.kinds) + ", gradual" * own.gradual,
+                "size": words.sizes(own),
+            }
             for own in self._breaks
         ]
         return pd.DataFrame(rows, columns=columns)
@@ -242,7 +246,11 @@ class Discovery(Result):
         return [*lead, *self._findings(), *self._reading(), *warning_blocks(self.warnings)]
 
     def _record(self) -> dict[str, Any]:
-        breaks = [vars(own) | {"set": own.set._record()} for own in self._breaks]
+        breaks = [
+            {name: value._record() if isinstance(value, DateSet) else value for name, value in vars(own).items()}
+            | {"gradual": own.gradual}
+            for own in self._breaks
+        ]
         return {
             "series": self._observed.name,
             "nobs": len(self._observed.y),

@@ -15,6 +15,7 @@ from fiducial_breaks._discovery.options import AUTO, Beliefs, Known
 from fiducial_breaks._discovery.scales import NAMES, Grain, Scale, intervals, spread
 from fiducial_breaks._errors import InputError
 
+_MOST_LAGS = 60  # the time grows with their cube
 KINDS = ("level", "slope", "variance", "coefficients")
 LEVEL, SLOPE, VARIANCE, COEFFICIENTS = 1, 2, 4, 8  # as flags
 STRAIGHT, EXPONENTIAL, PARABOLIC = range(3)  # a trend's shapes in the data's units, in the order of the scales
@@ -85,10 +86,15 @@ def make_setting(observed: Observed, known: Known, beliefs: Beliefs, scale: Scal
     unit = max(spread(changes) / np.sqrt(2) or changes.std() / np.sqrt(2), coarse / 3, 1e-5 * np.ptp(z))
     extent = float(np.ptp(z) / unit)
 
+    if known.ar != AUTO and T // 4 > _MOST_LAGS < known.ar:
+        raise InputError(
+            f"discover takes at most {_MOST_LAGS} lags, not ar={known.ar}. For a cycle of that length give "
+            f"season={known.ar} (--season {known.ar}), and leave ar out."
+        )
     order_weights = np.array(ORDERS) if known.ar == AUTO else np.eye(known.ar + 1)[-1]
     P, shortest = len(order_weights) - 1, max(3, len(order_weights) - 1)
     if T < 4 * P and known.ar != AUTO:
-        raise InputError(f"{T} rows are too few for ar={P}. Use at most ar={T // 4}.")
+        raise InputError(f"{T} rows are too few for ar={P}. Use at most ar={min(T // 4, _MOST_LAGS)}.")
     steps = _steps(observed)
     run = np.minimum(np.arange(T) - np.maximum.accumulate(np.where(steps > 1, np.arange(T), 0)), P)
     sizes = beliefs.size * _ladder(SMALLEST, max(extent / 2, 18.0))

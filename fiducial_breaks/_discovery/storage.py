@@ -39,7 +39,8 @@ def write(found: Any, path: str | os.PathLike[str]) -> None:
     groups = {f"/{name}": _dataset(table) for name, table in tables.items()}
     groups["/labels"] = xr.Dataset({"label": encode(("row",), own.labels)})
     for j, one in enumerate(matches):
-        groups[f"/breaks/{j}"] = xr.Dataset({"p": ("date", one.p), "events": ("event", one.events)})
+        ends = {} if one.ends is None else {"ends": (("end", "date"), one.ends)}
+        groups[f"/breaks/{j}"] = xr.Dataset({"p": ("date", one.p), "events": ("event", one.events)} | ends)
     write_tree(FORMAT, record, groups, path)
 
 
@@ -62,7 +63,11 @@ def _decode(tree: xr.DataTree) -> dict[str, Any]:
         calendar=calendar, labels=labels, y=series["y"], X=series["X"], seasons=series["seasons"], **about
     )
     matches = [
-        Match(own["probability"], tree[f"breaks/{j}/events"].values, own["first"], tree[f"breaks/{j}/p"].values)
+        Match(
+            own["probability"],
+            first=own["first"],
+            **{str(k): v.values for k, v in tree[f"breaks/{j}"].data_vars.items()},
+        )
         for j, own in enumerate(record["breaks"])
     ]
     return {

@@ -40,7 +40,7 @@ def _breaks(count: int) -> str:
 def verdict(name: str, breaks: Sequence[Break], none: float) -> str:
     if not breaks:
         return f"Found no break in {name}. The probability that there is none is {chance(none)}."
-    dates = listing([own.set._row()["estimate"] for own in breaks], _MOST_TOLD)
+    dates = listing([own.set._row()["estimate"] + " (gradual)" * own.gradual for own in breaks], _MOST_TOLD)
     return (
         f"Found {_breaks(len(breaks))} in {name}, after {dates}. The probability of at least one is {chance(1 - none)}."
     )
@@ -59,8 +59,15 @@ def change(own: Break) -> str:
     return _and(parts) or "the coefficients changed"
 
 
+def _when(own: Break) -> str:
+    if own.start is None or own.end is None:
+        return f"After {own.set._row()['estimate']}"
+    start, end = (f"{s._row()['estimate']} ({s._text(2)})" for s in (own.start, own.end))
+    return f"Gradually, from about {start} to {end}"
+
+
 def changes(breaks: Sequence[Break]) -> str:
-    lines = [f"After {own.set._row()['estimate']}, {change(own)}." for own in breaks[:_MOST_TOLD]]
+    lines = [f"{_when(own)}, {change(own)}." for own in breaks[:_MOST_TOLD]]
     return "\n".join([*lines, *["The table has the rest."] * (len(breaks) > _MOST_TOLD)])
 
 

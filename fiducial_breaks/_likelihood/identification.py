@@ -14,6 +14,7 @@ from fiducial_breaks._likelihood.sums.borrow import borrow
 from fiducial_breaks._likelihood.sums.problem import EQUATION, Problem, Work
 from fiducial_breaks._likelihood.surface import Surface, integers
 from fiducial_breaks._remedies import spell
+from fiducial_breaks._spec.spec import Spec
 
 _ROUNDING = 2e-14  # of a pivot, relative to the whole sample's sum of squares
 
@@ -23,7 +24,7 @@ def check_regimes(surface: Surface) -> None:
     spec, regression = surface.spec, surface.spec.regression
     K, T = len(regression.regressors), spec.T
     responses = [*range(K, K + spec.n)]
-    if spec.n > 1 and (found := _deficient(surface, [*range(K), *responses], K, np.zeros(1, int), T)):
+    if spec.n > 1 and (found := _deficient(surface, [*range(K), *responses], K, (np.zeros(1, int), np.full(1, T)))):
         raise InputError(
             f"The covariance matrix of the errors is singular: {regression.responses[found[0] - K]} is an exact linear "
             "function of the other responses and the regressors. Drop one response."
@@ -39,14 +40,14 @@ def check_regimes(surface: Surface) -> None:
 
 def _check_windows(surface: Surface, k: int, rows: list[int], checked_from: int) -> None:
     spec, regression = surface.spec, surface.spec.regression
-    key, h, K, starts = spec.keys[k], spec.h, len(regression.regressors), spec.space.shortest_regimes
-    if not (found := _deficient(surface, rows, checked_from, starts(key.count), h)):
+    key, h, K = spec.keys[k], spec.h, len(regression.regressors)
+    if not (found := _deficient(surface, rows, checked_from, _windows(spec, k, h))):
         return
-    row, start = found
+    row, start, stop = found
     longer = [m for m in np.unique(np.linspace(h + 1, spec.T // (key.count + 1), 200).astype(int)).tolist() if m > h]
-    enough = next((m for m in longer if not _deficient(surface, rows, checked_from, starts(key.count, m), m)), None)
+    enough = next((m for m in longer if not _deficient(surface, rows, checked_from, _windows(spec, k, m))), None)
     trim = f", or set {spell(trim=enough)} (rows) or more" if enough else ""
-    where = f"in {spec.calendar.range_text(start, start + h - 1)}, which can be a regime of {key.name}"
+    where = f"in {spec.calendar.range_text(start, stop - 1)}, which can be a regime of {key.name}"
     if row >= K:
         state = (
             "constant, or fitted exactly," if spec.n == 1 else "fitted exactly, so the covariance matrix is singular,"
@@ -65,20 +66,32 @@ def _check_windows(surface: Surface, k: int, rows: list[int], checked_from: int)
     )
 
 
+def _windows(spec: Spec, k: int, h: int) -> tuple[np.ndarray, np.ndarray]:
+    """Where the shortest regimes of key k start and stop. Ties may make them longer than h rows."""
+    if not spec.along:
+        return (starts := spec.space.shortest_regimes(spec.keys[k].count, h)), starts + h
+    cuts = h + np.flatnonzero(spec.allowed(k)[h : spec.T - h + 1])
+    later = np.searchsorted(cuts, cuts + h)
+    inner = (later < len(cuts)) & (spec.keys[k].count > 1)
+    ends = np.zeros(len(cuts[:1]), int)
+    return np.r_[ends, cuts[inner], cuts[-1:]], np.r_[cuts[:1], cuts[later[inner]], ends + spec.T]
+
+
 def _deficient(
-    surface: Surface, rows: list[int], checked_from: int, starts: np.ndarray, h: int
-) -> tuple[int, int] | None:
-    """The first of `rows[checked_from:]` that those before it explain in some window of h rows, and that window."""
+    surface: Surface, rows: list[int], checked_from: int, windows: tuple[np.ndarray, np.ndarray]
+) -> tuple[int, int, int] | None:
+    """The first of `rows[checked_from:]` that those before it explain in some window, and that window."""
     sums, d = surface.problem.sums, len(rows)
     high, low = np.maximum.outer(rows, rows), np.minimum.outer(rows, rows)
     pairs = (high * (high + 1) // 2 + low).astype(int)[:, :, None]
     batch = max(2**20 // max(d * d, 1), 1)
-    for block in (starts[i : i + batch] for i in range(0, len(starts), batch)):
-        gram = sums[pairs, block + h] - sums[pairs, block]
+    for first in range(0, len(windows[0]), batch):
+        starts, stops = (own[first : first + batch] for own in windows)
+        gram = sums[pairs, stops] - sums[pairs, starts]
         for i in range(d):
             vanishes = gram[i, i] <= _ROUNDING * surface.spec.T
             if i >= checked_from and vanishes.any():
-                return rows[i], int(block[np.argmax(vanishes)])
+                return rows[i], int(starts[vanishes][0]), int(stops[vanishes][0])
             multiplier = gram[i + 1 :, i] / np.where(vanishes, np.inf, gram[i, i])
             gram[i + 1 :, i + 1 :] -= multiplier[:, None] * gram[i + 1 :, i][None]
     return None
@@ -99,14 +112,15 @@ def unidentified_dates(surface: Surface) -> tuple[dict[int, Sequence[int]], list
     barred: dict[int, Sequence[int]] = {}
     notices = []
     # Only a column that stands still or moves in step somewhere can mimic a break.
-    steps = np.diff(regression.X, axis=0)
+    steps = np.diff(regression.traits.X, axis=0)
     suspects = [c for c in range(steps.shape[1]) if np.ptp(steps[:, c]) > 0 and not steps[:, c].all()]
     for k, key in enumerate(spec.keys):
         others = [c for c in suspects if c not in key.regressors]
-        if not others or not key.regressors or spec.restricted or spec.measure.precision.all():
+        if not others or not key.regressors or key.gradual or spec.restricted or spec.measure.precision.all():
             continue
         single = Surface.of(spec.with_keys([replace(key, count=1)]))
         values = integers(single.spec.space.support(0))
+        values = values[single.spec.allowed(0)[values]]
         dates = values[_singular(single.problem, single.work(), single.spec.space.edges([0]), values)]
         if len(dates):
             names = listing(_culprits(single, int(dates[0]), others))

@@ -17,8 +17,8 @@ def long_run(
     the effects of a lasting rise by one. Where the largest root is not below one there is no long run, and those
     figures are NaN. Nonlinear dynamics get none.
     """
-    regression, n, traits = spec.regression, spec.n, spec.regression.traits
-    if not spec.scaled or not traits.filters or traits.nonlinear:
+    regression, n, traits = spec.regression.plain, spec.n, spec.regression.traits
+    if not spec.scaled or not traits.filters or traits.nonlinear or np.isnan(coefficients).any():
         return {}
     regressors, filters, trending, X = regression.regressors, traits.filters, traits.trending, regression.X
     L, carried = (

@@ -7,15 +7,18 @@ import numpy as np
 from fiducial_breaks._errors import Unavailable
 from fiducial_breaks._jit import kernel
 from fiducial_breaks._likelihood.families import FAMILIES, offset_of
+from fiducial_breaks._likelihood.families.base import trials_of
 from fiducial_breaks._likelihood.surface import Parameters
 from fiducial_breaks._spec.spec import Spec
 
 
-def coefficient_paths(spec: Spec, parameters: Parameters) -> np.ndarray:
+def coefficient_paths(spec: Spec, parameters: Parameters, between: float = 0.0) -> np.ndarray:
     """Each regressor's coefficient in each row, (T, K)."""
     edges, paths = spec.space.edges(parameters.dates), np.zeros(spec.regression.X.shape)
     for p, value in zip(spec.coefficients, parameters.beta, strict=True):
         paths[edges[p.start] : edges[p.stop], p.regressor] = value
+        if p.shape.gradual and p.regime:  # on the way it has no one value
+            paths[edges[p.start] : edges[p.start + 1], p.regressor] = between
     return paths
 
 
@@ -26,9 +29,11 @@ def variance_regime(spec: Spec, dates: tuple[int, ...]) -> np.ndarray:
 
 
 class Simulator:
-    """The model at given parameters, as a function from errors to responses."""
+    """The model at given parameters, as a function from errors to responses, both with any weights."""
 
     def __init__(self, spec: Spec, parameters: Parameters) -> None:
+        self._root = 1.0 if spec.regression.root is None else spec.regression.root[:, None]
+        spec = spec.plain
         X, edges = spec.regression.X, spec.space.edges(parameters.dates)
         self.spec, self.shape, self._feedback = spec, parameters.shape, spec.regression.feedback
         self.roots = np.linalg.cholesky(parameters.cov)[variance_regime(spec, parameters.dates)]  # (T, n, n)
@@ -38,15 +43,15 @@ class Simulator:
 
     def draw(self, rng: np.random.Generator) -> np.ndarray:
         """One sample, (T, n), from the model's own family."""
-        family, level = FAMILIES[self.spec.family], self._level
+        family, level, trials = FAMILIES[self.spec.family], self._level, trials_of(self.spec)
         if family.scaled:
-            return self.respond(self.colour(family.draw(rng, np.zeros(level.shape), self.shape)))
+            return self.respond(self.colour(family.draw(rng, np.zeros(level.shape), self.shape, trials)))
         try:
             with np.errstate(over="ignore"):
                 if not self._feedback.active:
-                    return family.draw(rng, level, self.shape)
+                    return family.draw(rng, level, self.shape, trials)
                 y, _ = self._feedback.unroll(
-                    lambda t, moved: family.draw(rng, level[t] + self._slopes[t] @ moved, self.shape)
+                    lambda t, moved: family.draw(rng, level[t] + self._slopes[t] @ moved, self.shape, trials[t])
                 )
         except ValueError:
             raise _explosion() from None
@@ -61,7 +66,7 @@ class Simulator:
 
     def respond(self, errors: np.ndarray) -> np.ndarray:
         """The responses that these errors, (T, n), produce."""
-        y = self._feedback.respond(self._level + errors, self._slopes)
+        y = self._feedback.respond(self._level + errors / self._root, self._slopes) * self._root
         if not np.isfinite(y).all():
             raise _explosion()
         return y

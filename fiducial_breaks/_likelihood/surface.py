@@ -12,7 +12,7 @@ import numpy as np
 from fiducial_breaks._effort import stretches
 from fiducial_breaks._errors import InputError
 from fiducial_breaks._likelihood.families import FAMILIES, offset_of
-from fiducial_breaks._likelihood.families.base import SHAPE_RANGE, Family
+from fiducial_breaks._likelihood.families.base import Family, trials_of
 from fiducial_breaks._likelihood.sums import algebra, gaussian, newton
 from fiducial_breaks._likelihood.sums.problem import (
     BASE,
@@ -69,8 +69,10 @@ class Surface:
     @classmethod
     def of(cls, spec: Spec) -> Surface:
         check_width(spec.T, len(spec.regression.regressors) + spec.n)
-        target = FAMILIES[spec.family].start(spec.regression.y)
-        scaling = make_scaling(spec, target - offset_of(spec)[:, None] if spec.regression.extras else target)
+        target = FAMILIES[spec.family].start(spec.regression.y, trials_of(spec))
+        scaling = make_scaling(
+            spec, target - offset_of(spec)[:, None] if "exposure" in spec.regression.extras else target
+        )
         return cls(spec, scaling, make_problem(spec, scaling))
 
     @property
@@ -109,7 +111,9 @@ class Surface:
 
     def scratch(self) -> newton.Scratch:
         shape = (self.spec.shape or math.nan) if self.family.shaped else 1.0
-        return newton.make_scratch(self.problem, self.family.scaled, float(shape))
+        return newton.make_scratch(
+            self.problem, self.family.scaled, float(shape), self.family.shape.bounds, trials_of(self.spec)
+        )
 
     @functools.cached_property
     def seconds(self) -> float:
@@ -129,7 +133,21 @@ class Surface:
         """What the kernels leave out of the log-likelihood."""
         spec = self.spec
         rest = -spec.T * spec.n * (1 + math.log(2 * math.pi)) / 2 if self.gaussian else 0.0
-        return rest + self.family.constant(spec.regression.y).sum() - spec.T * np.log(self.scaling.unit).sum()
+        rest += self._jacobian + self.family.constant(spec.regression.y, trials_of(spec)).sum()
+        return rest - spec.T * np.log(self.scaling.unit).sum()
+
+    @property
+    def _jacobian(self) -> float:
+        root = self.spec.regression.root
+        return 0.0 if root is None else self.spec.n * float(np.log(root).sum())
+
+    def in_rows(self, dates: Sequence[int]) -> tuple[Surface, Dates]:
+        """The surface at these dates, with dates that count whole rows."""
+        spec, rows = self.spec.in_rows(dates)
+        if spec is self.spec:
+            return self, rows
+        surface = Surface(spec, self.scaling, make_problem(spec, self.scaling))
+        return surface.with_measure() if self.problem.narrow else surface, rows
 
     def profile(
         self, dates: Sequence[int], j: int, values: Sequence[int] | np.ndarray, floor: float = -math.inf
@@ -187,13 +205,13 @@ class Surface:
         theta = p.basis[:P, :F] @ free - p.basis[:P, F]
         algebra.fitted(p, edges, theta, mean := np.empty((spec.n, spec.T)))
         K, y = len(scaling.baseline), spec.regression.y
-        residuals = (p.data[K : K + spec.n] - self.family.mean(mean)).T * scaling.unit
+        residuals = (p.data[K : K + spec.n] - self.family.mean(mean) * trials_of(spec).T).T * scaling.unit
         if self.gaussian:
-            pieces = [residuals[edges[a] : edges[b]] for a, b in p.regimes]
+            pieces = [residuals[a:b] for a, b in edges[p.regimes] >> spec.grain]
             cov = np.array([piece.T @ piece / len(piece) for piece in pieces])
             cov += 1e-32 * np.diag(scaling.unit**2)  # data without noise
             rows = np.array([len(piece) for piece in pieces])
-            loglik = -0.5 * (rows @ np.linalg.slogdet(cov)[1] + y.size * (1 + math.log(2 * math.pi)))
+            loglik = -0.5 * (rows @ np.linalg.slogdet(cov)[1] + y.size * (1 + math.log(2 * math.pi))) + self._jacobian
             log_sigma_se, log_shape_se = np.sqrt(0.5 / rows), 0.0
         else:
             loglik, se = value + self.constant, np.sqrt(np.diag(spread))
@@ -201,7 +219,7 @@ class Surface:
             log_sigma_se, log_shape_se = se[F : F + s.scales], 0.0
             if math.isnan(s.shape):
                 shape = math.exp(psi[-1])
-                log_shape_se = math.nan if np.isclose(shape, SHAPE_RANGE).any() else se[-1]
+                log_shape_se = math.nan if np.isclose(shape, self.family.shape.bounds).any() else se[-1]
         theta_cov = p.basis[:P, :F] @ spread[:F, :F] @ p.basis[:P, :F].T
         fitted = y - residuals
         return Estimate(
@@ -220,20 +238,26 @@ class Surface:
             theta_cov=theta_cov,
         )
 
+    def variances(self, estimate: Estimate) -> np.ndarray:
+        """Each row's, (T, 1), for a family without a scale."""
+        return self.family.variance(estimate.fitted, estimate.shape, trials_of(self.spec))
+
     def design(self, dates: Sequence[int]) -> np.ndarray:
         """The working design, (P, T). Row p belongs to the equation `problem.columns[p, EQUATION]`."""
         return self.designs(self.spec.space.edges(dates)[None])[0]
 
     def designs(self, edges: np.ndarray) -> np.ndarray:
         """The working designs, (B, P, T), for B rows of edges."""
-        rows, found = np.arange(self.spec.T), np.empty((len(edges), len(self.spec.coefficients), self.spec.T))
-        for i, (p, column) in enumerate(zip(self.spec.coefficients, self.problem.columns, strict=False)):
-            x, start, stop = (
-                self.problem.data[column[BASE]],
-                edges[:, column[START], None],
-                edges[:, column[STOP], None],
-            )
-            found[:, i] = p.shape.effect(x, rows, start, x[start - 1] * column[HINGE]) * (rows < stop)
+        spec, problem = self.spec, self.problem
+        rows, found = np.arange(spec.T), np.empty((len(edges), len(spec.coefficients), spec.T))
+        for i, (p, column) in enumerate(zip(spec.coefficients, problem.columns, strict=False)):
+            x, (start, stop) = problem.data[column[BASE]], edges.T[column[[START, STOP]], :, None] >> spec.grain
+            if not column[HINGE]:
+                found[:, i] = x * ((start <= rows) & (rows < stop))
+                continue
+            one, knots = problem.data[-1], problem.knots[column[BASE] - len(problem.data) + 1]
+            ends = knots[edges.T[p.start : p.start + 1 + p.shape.gradual, :, None]]
+            found[:, i] = one * p.shape.effect(x / one, rows, start, *ends)
         return found
 
 

@@ -83,7 +83,7 @@ def _coefficients(
     fixed, rows = _without(analysis, dates, j)
     jumps = data[sorted(key.coefficients)] * (np.arange(spec.T) < rows.stop)
     y = data[len(spec.regression.regressors)]
-    hinge = (weights, data[-2]) if key.kinks else None
+    hinge = (weights * data[-1], data[-2] / data[-1]) if key.kinks else None
     return CoefficientSphere(y * weights, fixed * weights, jumps * weights, hinge, candidates, rng, count)
 
 
@@ -112,5 +112,5 @@ def _no_kink_with_variance(spec: Spec) -> str | None:
 METHOD = Method(
     _sets,
     "a break of any size; independent normal errors",
-    (obstacles.normal, obstacles.one_equation, obstacles.unrestricted, _no_kink_with_variance),
+    (obstacles.normal, obstacles.one_equation, obstacles.unrestricted, obstacles.no_ramp, _no_kink_with_variance),
 )

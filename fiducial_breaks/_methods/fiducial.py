@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import softmax
 
 from fiducial_breaks._analysis.analysis import Analysis
 from fiducial_breaks._analysis.moments import check_moments
@@ -20,7 +21,8 @@ from fiducial_breaks._errors import InputError, warn
 from fiducial_breaks._likelihood.integration import exact
 from fiducial_breaks._methods.parts.base import Method
 from fiducial_breaks._methods.parts.robust import Robust, robust_marginal
-from fiducial_breaks._results.density import Marginal
+from fiducial_breaks._results.along import placed_distribution
+from fiducial_breaks._results.density import Marginal, widths_of
 from fiducial_breaks._results.display import percent
 from fiducial_breaks._results.distribution import DateDistribution
 from fiducial_breaks._results.sets import DateSets
@@ -29,6 +31,7 @@ from fiducial_breaks._sampling.chains import Draws
 from fiducial_breaks._sampling.joint import draw_jointly
 from fiducial_breaks._sampling.options import Groups, Sampling
 from fiducial_breaks._spec.dates import Dates
+from fiducial_breaks._spec.sizes import check_vcov
 from fiducial_breaks._spec.spec import Spec
 from fiducial_breaks._version import __version__
 
@@ -59,6 +62,7 @@ def distribution(
     groups: Groups | None = None,
 ) -> DateDistribution:
     """A warning's sets are at `level`."""
+    check_vcov(analysis.spec, treatment.vcov)
     check_choice("engine", engine, ("auto", "exact", "sampled"))
     sampling = replace(sampling, step=_step(analysis.spec, sampling.step))
     if engine != "sampled" and exact.integrable(analysis.surface):
@@ -66,19 +70,25 @@ def distribution(
     elif engine == "exact":
         raise InputError(
             "This model cannot be integrated exactly at an affordable cost. That is possible for normal errors with "
-            "one or two dates, or with dates at which everything changes, and for counts whose intercept alone breaks, "
-            'all without priors on the parameters. Use engine="auto" to sample it.'
+            "one or two dates, or with dates at which everything changes, and for counts or proportions whose level "
+            'alone breaks, all without priors on the parameters. Use engine="auto" to sample it.'
         )
     else:
         found = _sampled(analysis, sampling, groups or Groups())
     found.settings.update(vcov=treatment.vcov, fiducial_breaks=__version__)
-    return _examined(analysis, found, treatment, level) if treatment.vcov != "iid" or treatment.diagnose else found
+    if treatment.vcov != "iid" or treatment.diagnose:
+        found = _examined(analysis, found, treatment, level)
+    return placed_distribution(analysis.spec, found)
 
 
 def with_draws(
     analysis: Analysis, treatment: Treatment, level: float, count: int | None, rng: np.random.Generator
 ) -> tuple[DateDistribution, Dates, Draws]:
-    """The distribution without PyMC, its likeliest dates, and draws of those and the parameters from the plain one."""
+    """The distribution without PyMC, its likeliest dates, and draws of those and the parameters from the plain one.
+
+    All are in the model's own dates.
+    """
+    check_vcov(analysis.spec, treatment.vcov)
     draws, marginals, doubts = draw_jointly(analysis.surface, analysis.integral_if_any, count, rng)
     if analysis.integral_if_any or marginals is None:
         found = _integrated(analysis)
@@ -91,7 +101,7 @@ def with_draws(
 
 
 def _likeliest(analysis: Analysis, marginals: Iterable[Marginal]) -> Dates:
-    dates = tuple(m.first + int(np.argmax(m.p)) for m in marginals)
+    dates = tuple(m.estimate(analysis.spec.key_of(j).gradual) for j, m in enumerate(marginals))
     if len(dates) > 1 and not (analysis.spec.space.admits(dates) and analysis.surface.value(dates) > -np.inf):
         return analysis.optimum.dates
     return dates
@@ -121,7 +131,12 @@ def _integrated(analysis: Analysis) -> DateDistribution:
         weights = np.exp(own - own.max())
         marginals.append(Marginal(support.start, weights / weights.sum(), logs=own))
     params, draw = functools.partial(_exact_params, spec, integral), functools.partial(_exact_draws, analysis)
-    return _result(analysis, "exact", marginals, params, _draw=draw)
+    widths = (
+        {}
+        if integral.log_widths is None
+        else {spec.date_names[0]: softmax(integral.log_widths[1 : spec.T - 2 * spec.h + 1])}
+    )
+    return _result(analysis, "exact", marginals, params, _draw=draw, _widths=widths)
 
 
 def _exact_draws(analysis: Analysis, count: int, rng: np.random.Generator) -> Any:
@@ -142,6 +157,7 @@ def _sampled(analysis: Analysis, sampling: Sampling, groups: Groups) -> DateDist
         "sampled",
         drawn.marginals,
         functools.partial(_with_heavy_tails, analysis.spec, drawn.params),
+        _widths=widths_of(analysis.subject.ramps, drawn.dates, analysis.spec.T - 2 * analysis.spec.h),
         idata=drawn.idata,
         convergence=drawn.convergence,
         settings=settings | {"pymc": _version("pymc"), "random_seed": int(seed) if is_integer(seed) else None},  # type: ignore[arg-type]
@@ -160,6 +176,7 @@ def _examined(analysis: Analysis, found: DateDistribution, treatment: Treatment,
 
     def in_words(vcov: str) -> str:
         sets = replace(found, _marginals={name: own.marginal for name, own in made_robust(vcov).items()})
+        sets = placed_distribution(analysis.spec, sets)
         texts = [own._text(3) + f" for {name}" * (len(dates) > 1) for name, own in sets.confidence_sets(level).items()]
         return f"the {percent(level)} set{'s' * (len(dates) > 1)} {' and '.join(texts)}"
 
@@ -212,4 +229,4 @@ def _sets(
     return distribution(analysis, engine, treatment, sampling, level).confidence_sets(level, equal_tailed=equal_tailed)
 
 
-METHOD = Method(_sets, "the model's likelihood; {errors}")
+METHOD = Method(_sets, "the model's likelihood; {errors}", along="all")

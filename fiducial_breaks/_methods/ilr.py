@@ -41,7 +41,7 @@ def _sets(analysis: Analysis, level: float, *, vcov: str | None = None, pooled: 
     return sets
 
 
-METHOD = Method(_sets, "a small break; {errors}", (obstacles.no_kink,))
+METHOD = Method(_sets, "a small break; {errors}", (obstacles.no_kink,), along="jumps")
 
 
 def expected_length(

@@ -24,8 +24,10 @@ from fiducial_breaks._methods import (
     qu_perron,
 )
 from fiducial_breaks._methods.parts.base import Method
+from fiducial_breaks._results.along import placed_set
 from fiducial_breaks._results.comparison import Comparison
 from fiducial_breaks._results.sets import DateSets
+from fiducial_breaks._spec.sizes import check_vcov
 
 METHODS: dict[str, Method] = {
     "fiducial": fiducial.METHOD,
@@ -60,6 +62,7 @@ def run_method(analysis: Analysis, name: str, level: float, options: dict[str, A
     check_level(level)
     method, spec = METHODS[name], analysis.spec
     check_options(f"The method {name}", options, method.defaults)
+    check_vcov(spec, options.get("vcov"))
     if not spec.keys:
         return DateSets(analysis.subject, [])
     if reason := method.obstacle(spec):
@@ -68,6 +71,7 @@ def run_method(analysis: Analysis, name: str, level: float, options: dict[str, A
     found = method(analysis, level, options)
     if isinstance(found, DateSets):
         return found
+    found = [placed_set(spec, own) for own in found]
     if not options.get("diagnose", True):
         return DateSets(analysis.subject, found)
     question = Question("sets", _allowed(name, found[0].details), switch={"method": "fiducial"})

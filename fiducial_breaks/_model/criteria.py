@@ -13,6 +13,7 @@ CRITERIA = ("bic", "lwz", "kt")
 
 def criteria(analysis: Analysis) -> dict[str, float]:
     """Schwarz's criterion, that of Liu, Wu and Zidek (1997), and that of Kurozumi and Tuvaandorj (2011)."""
+    analysis = analysis.in_rows()
     spec, estimate = analysis.spec, analysis.estimate
     T, D, deviance = spec.T, len(spec.space), _deviance(analysis)
     moments = spec.scaled * spec.n * (spec.n + 1) // 2

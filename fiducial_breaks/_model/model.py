@@ -15,6 +15,7 @@ from fiducial_breaks._diagnostics import dispersion
 from fiducial_breaks._diagnostics.case import Case, Question
 from fiducial_breaks._effort import showing
 from fiducial_breaks._errors import listing, warn
+from fiducial_breaks._likelihood.families.base import trials_of
 from fiducial_breaks._likelihood.simulate import Simulator
 from fiducial_breaks._methods import fiducial
 from fiducial_breaks._methods.fiducial import Treatment
@@ -28,13 +29,14 @@ from fiducial_breaks._results.changes import Changes
 from fiducial_breaks._results.comparison import Comparison
 from fiducial_breaks._results.display import Summary
 from fiducial_breaks._results.distribution import DateDistribution
-from fiducial_breaks._results.fit import BreakFit
+from fiducial_breaks._results.fit import BreakFit, as_given
 from fiducial_breaks._results.forecast import Forecast
 from fiducial_breaks._results.robustness import Robustness
 from fiducial_breaks._results.sets import DateSets
 from fiducial_breaks._sampling.options import Groups, Sampling
 from fiducial_breaks._spec.keys import Breaks
 from fiducial_breaks._spec.priors import Priors
+from fiducial_breaks._spec.sizes import check_vcov
 from fiducial_breaks._spec.spec import Spec
 
 if TYPE_CHECKING:
@@ -60,13 +62,15 @@ class BreakModel:
     breaks
         ``{what: how many}``; each key has dates of its own. A key is a term's name, ``"intercept"``, ``"ar"``,
         ``"coefficients"``, ``"variance"``, ``"all"``, ``"kink"`` (a continuous change in the slope of ``trend``), or
-        a tuple of these, which then share their dates. In a system, ``"dy ~ intercept"`` confines a key to one
+        a tuple of these, which then share their dates. ``"ramp"`` is a gradual change in the intercept, with the dates
+        ``ramp_start`` and ``ramp_end``. In a system, ``"dy ~ intercept"`` confines a key to one
         equation. A bare key means one break, a bare number that many in the coefficients, and 0 none.
     ar
         The number of lags of the response, or of every response in every equation; or a list of lags, such as
         ``[1, 12]``. ``"bic"`` chooses the number, by fitting the model with its breaks on one common sample.
     family
-        ``"normal"``, ``"student_t"``, or ``"poisson"`` with a log link.
+        ``"normal"`` or ``"student_t"``; ``"poisson"`` or ``"negative_binomial"``, with a log link; or ``"binomial"``,
+        with a logit link.
     trim
         The shortest regime: a share of the sample, rounded down, or a whole number of rows.
     time
@@ -80,6 +84,13 @@ class BreakModel:
         Student-t degrees of freedom to hold fixed. By default they are estimated.
     exposure
         For counts, the column of what they are proportional to.
+    trials
+        For a binomial response, the column of the trials. Without it each row is one.
+    weights
+        For normal or Student-t errors, the column of known precisions: a row's variance is σ² over its weight.
+    along
+        A column, or an expression such as ``"lag(y)"``. The breaks then lie at its values, not in time, and a kink is
+        in its slope. Lags are taken in time order first, and count as given.
     restrictions
         Linear equations in the coefficients' names, such as ``["coefficients[3] = coefficients[1]"]``.
     priors
@@ -107,8 +118,12 @@ class BreakModel:
         exposure: str | None = None,
         restrictions: str | Sequence[str] | None = None,
         priors: Priors | None = None,
+        trials: str | None = None,
+        weights: str | None = None,
+        along: str | None = None,
     ) -> None:
-        recipe = Recipe(formula, data, ar, max_ar, family, trim, time, nu, exposure, restrictions, priors, dropna)
+        rest = restrictions, priors, dropna, trials, weights, along
+        recipe = Recipe(formula, data, ar, max_ar, family, trim, time, nu, exposure, *rest)
         self._analysis = recipe.analysis(breaks)
         warn(*self._analysis.notices)
 
@@ -140,7 +155,7 @@ class BreakModel:
 
     def _summary(self) -> Summary:
         spec, supports = self._spec, map(self._spec.space.support, range(len(self.date_names)))
-        ranges = [spec.calendar.range_text(s[0] - 1, s[-1] - 1) for s in supports]
+        ranges = [spec.places.range_text(s[0] - 1, s[-1] - 1) for s in supports]
         lines = [
             self._analysis.subject.description,
             f"Coefficients: {listing(spec.coefficient_names, 40) or 'none'}",
@@ -167,6 +182,7 @@ class BreakModel:
         correlation too. They take the dates as known; the intervals of `changes` do not.
         """
         check_moments(vcov, False)
+        check_vcov(self._spec, vcov)
         with showing(progress):
             fit = self._fit(dates, vcov)
         warn(*fit.warnings)
@@ -174,12 +190,14 @@ class BreakModel:
 
     def _fit(self, dates: Mapping[str, Any] | None, vcov: str = "iid") -> BreakFit:
         analysis = self._analysis if dates is None else self._analysis.at(read_dates(self._spec, dates))
-        optimum, estimate = analysis.optimum, analysis.estimate
-        doubts = analysis.doubts(estimate) + analysis.surface.family.boundary(estimate.fitted)
+        optimum, estimate = (analysis := analysis.in_rows()).optimum, analysis.estimate
+        doubts = analysis.doubts(estimate) + analysis.surface.family.boundary(
+            estimate.fitted / trials_of(analysis.spec)
+        )
         doubts += filter(None, [dispersion.check(Case(analysis, estimate, Question("sets", vcov)))])
         local = Influence(analysis.surface, estimate)
         widening = 1.0 if vcov == "iid" else local.widening(local.root.T, vcov)[0]
-        return BreakFit(self._spec, analysis.subject, optimum, estimate, tuple(doubts), (vcov, widening))
+        return BreakFit(analysis.spec, analysis.subject, optimum, estimate, tuple(doubts), (vcov, widening))
 
     def changes(
         self,
@@ -217,9 +235,9 @@ class BreakModel:
     ) -> Forecast:
         """The next `steps` values of the responses, averaged over the dates and the parameters.
 
-        `data` holds the future values of the regressors and of any exposure: in rows with the future labels, or as a
-        dict of arrays in order. Rows at the end of the model's own data that lack the response serve too. Trends,
-        seasons and lags of the responses need none. The other options are those of `changes`.
+        `data` holds the future values of the regressors and of any exposure, trials or weights: in rows with the future
+        labels, or as a dict of arrays in order. Rows at the end of the model's own data that lack the response serve
+        too. Trends, seasons and lags of the responses need none. The other options are those of `changes`.
         """
         check_level(level)
         check_flag("diagnose", diagnose)
@@ -376,9 +394,8 @@ class BreakModel:
         past responses, however they are written, are rebuilt recursively from the observed starting values; the others
         stay fixed. `with_response` makes a model of the result.
         """
-        spec, parameters = self._spec, read_parameters(self._fit(dates), {} if params is None else params)
-        y = Simulator(spec, parameters).draw(generator(random_seed))
-        return pd.DataFrame(y, index=spec.calendar.labels, columns=list(spec.regression.responses))
+        parameters = read_parameters(fit := self._fit(dates), {} if params is None else params)
+        return as_given(fit._spec, Simulator(fit._spec, parameters).draw(generator(random_seed)))
 
     def with_response(self, values: Any) -> BreakModel:
         """The same model of other values of the responses, such as those from `simulate`, with its lags rebuilt."""

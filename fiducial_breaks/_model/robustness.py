@@ -20,8 +20,8 @@ def both_families(spec: Spec, level: float, sampling: Sampling) -> Robustness:
     if spec.n > 1 or spec.family not in ("normal", "student_t") or not spec.keys:
         raise InputError("robustness() needs one equation with normal or Student-t errors and at least one break.")
     twins = (
-        replace(spec, family="normal", shape=None, priors=replace(spec.priors, nu=None)),
-        replace(spec, family="student_t"),
+        replace(spec, family="normal", shape=None, shape_name="", priors=replace(spec.priors, nu=None)),
+        replace(spec, family="student_t", shape_name="nu"),
     )
     normal, student_t = (distribution(checked_analysis(twin), "auto", Treatment(), sampling) for twin in twins)
     if spec.shape:

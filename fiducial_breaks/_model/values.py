@@ -21,10 +21,12 @@ def read_dates(spec: Spec, dates: Mapping[str, Any]) -> Dates:
     names = spec.date_names
     if not isinstance(dates, Mapping) or set(dates) != set(names):
         raise InputError(f"dates must be a dict with a label for each of: {listing(names) or '(none)'}. Got {dates!r}.")
-    found = tuple(spec.calendar.row(dates[name]) + 1 for name in names)
-    if not spec.space.admits(found):
+    found = tuple(spec.places.row(dates[name]) + 1 for name in names)
+    if not spec.space.admits(found) or (
+        spec.along and not all(spec.allowed(k)[d] for k, d in zip(spec.space.key, found, strict=True))
+    ):
         ranges = (
-            f"{name} in {spec.calendar.range_text(s[0] - 1, s[-1] - 1)}"
+            f"{name} in {spec.places.range_text(s[0] - 1, s[-1] - 1)}"
             for name, s in zip(names, map(spec.space.support, range(len(names))), strict=True)
         )
         raise InputError(
@@ -52,9 +54,9 @@ def read_parameters(fit: BreakFit, given: Mapping[str, float]) -> Parameters:
     correlation[:, i, j] = correlation[:, j, i] = values[correlation_names(spec)].to_numpy().reshape(V, len(i))
     if (positive <= 0).any() or np.linalg.eigvalsh(correlation).min() <= 0:
         raise InputError(
-            "Each sigma and nu must be positive, and the correlations must form a positive definite matrix."
+            "Each sigma, nu and theta must be positive, and the correlations must form a positive definite matrix."
         )
-    shape = values.iloc[P + V * n] if estimate.shape is not None and spec.shape is None else spec.shape
+    shape = values[spec.shape_name] if estimate.shape is not None and spec.shape is None else spec.shape
     return Parameters(estimate.dates, values.to_numpy()[:P], correlation * sigma[:, :, None] * sigma[:, None], shape)
 
 
@@ -69,4 +71,5 @@ def read_response(spec: Spec, values: Any) -> np.ndarray:
             f"The new response must have {spec.T} rows and {spec.n} column(s) of finite numbers, like the DataFrame "
             f"that simulate() returns. Got the shape {y.shape}."
         )
-    return y
+    y = y[spec.along.order] if spec.along else y
+    return y if spec.regression.root is None else y * spec.regression.root[:, None]

@@ -13,6 +13,7 @@ from fiducial_breaks._effort import track
 from fiducial_breaks._likelihood.surface import Surface
 from fiducial_breaks._methods.fiducial import Treatment, with_draws
 from fiducial_breaks._outcomes.figures import Figures, Name
+from fiducial_breaks._results.along import placed_distribution
 from fiducial_breaks._results.changes import Changes
 from fiducial_breaks._results.density import Marginal
 from fiducial_breaks._results.display import percent
@@ -34,7 +35,8 @@ def changes(
     state = spec.n * max((lag for own in filters for lag, _, _ in own.terms), default=1)
     found, dates, draws = with_draws(analysis, treatment, level, count, rng)
     most = count or int(np.clip(_SLOW_ROOTS / state**2, 1000, USUAL))
-    figures, sets = Figures(spec, dates), found.confidence_sets(level)
+    figures, sets = Figures(*spec.in_rows(dates)), placed_distribution(spec, found).confidence_sets(level)
+    draws = draws._replace(dates=draws.dates >> spec.grain)
     if treatment.vcov == "iid":
         plain = spread = figures(draws.take(slice(None, None, -(-len(draws.beta) // most))))
     else:
@@ -64,7 +66,15 @@ def changes(
             f"A regime has a root of one or more, and so no long run, with probability {percent(round(unstable, 2))}. "
             "That counts against both ends of its long-run intervals."
         )
-    return Changes(sets, level, sizes, figures.bounds, regimes, notes, found.warnings)
+    return Changes(
+        sets,
+        level,
+        sizes,
+        analysis.subject.placed(figures.spec, figures.bounds).tolist(),
+        regimes,
+        notes,
+        found.warnings,
+    )
 
 
 def _middle(values: np.ndarray, linear: bool) -> float:
@@ -102,7 +112,8 @@ def _robust(
     """Draws from the normal law at each combination of dates; and the same, spread by each figure's robust error."""
     plain, spread = [], []
     for dates, share in track(combinations.items(), len(combinations), "Averaging", inner=True):
-        local = Influence(surface, surface.estimate(dates))
+        own, dates = surface.in_rows(dates)
+        local = Influence(own, own.estimate(dates))
         Z = local.root.shape[1]
         z = rng.standard_normal((int(share * count / 2) + 1, Z))
         found = figures(local.draws(np.vstack([np.zeros(Z), _STEP * np.eye(Z), z, -z])))

@@ -21,15 +21,15 @@ class Figures:
     """A regime is a stretch between the likeliest `dates`, in which each key has passed so many of its own."""
 
     def __init__(self, spec: Spec, dates: Dates) -> None:
-        self.spec, self.dates = spec, dates
+        self.spec, self.dates = spec.plain, dates
         self.bounds = sorted({0, *dates, spec.T})
         self._of_means = sorted({0, *(date for j, date in enumerate(dates) if spec.key_of(j).regressors), spec.T})
-        taken, regression = [*sigma_names(spec), "nu", "mean", "persistence"], spec.regression
+        taken, regression = [*sigma_names(spec), "nu", spec.shape_name, "mean", "persistence"], spec.regression
         plain = map(regression.name, range(len(regression.regressors)))
         self.coefficients = [f"`{name}`" if name in taken else name for name in plain]
         means = ["mean", *(f"mean({response})" for response in regression.responses)]
         self.linear = {*self.coefficients, *means * spec.scaled}
-        self.in_logs = {*sigma_names(spec), "nu"}
+        self.in_logs = {*sigma_names(spec), spec.shape_name}
 
     def __call__(self, draws: Draws) -> dict[Name, np.ndarray]:
         """Standard deviations and shapes are in logs."""
@@ -49,14 +49,19 @@ class Figures:
             )
 
         for s, start in enumerate(self.bounds[:-1]):
+            if any(self.dates[j] <= start < self.dates[j + 1] for j in spec.space.starts):
+                continue
             found |= {("regime", s, name): own for name, own in state(self._passed(start), start).items()}
             if not (spec.scaled or spec.regression.traits.trending):
                 typical = spec.regression.X.mean(axis=0) @ [found["regime", s, name] for name in self.coefficients]
                 found["regime", s, "mean"] = FAMILIES[spec.family].mean(typical)
         for j, date in enumerate(self.dates):
+            if j - 1 in spec.space.starts:  # a ramp's change stands under its start
+                continue
             passed, k = self._passed(date - 1), spec.space.key[j]
+            rows = date - 1, self.dates[j + (j in spec.space.starts)]
             before, after = (
-                state([own + side * (i == k) for i, own in enumerate(passed)], date - 1 + side) for side in (0, 1)
+                state([own + side * (i == k) for i, own in enumerate(passed)], rows[side]) for side in (0, 1)
             )
             sides = {name: (before[name], after[name]) for name in self._moving(j, before, after)}
             if self._has_mean(j):
@@ -66,23 +71,31 @@ class Figures:
         return found
 
     def _passed(self, row: int) -> list[int]:
-        return [sum(self.dates[j] <= row for j in self.spec.space.of_key(k)) for k in range(len(self.spec.keys))]
+        return [
+            sum(self.dates[j] <= row for j in self.spec.space.of_key(k)) // (1 + key.gradual)
+            for k, key in enumerate(self.spec.keys)
+        ]
 
     def _of_noise(self, draws: Draws, r: int) -> dict[str, np.ndarray]:
         spec = self.spec
         found = {name: np.log(draws.cov[:, r, e, e]) / 2 for e, name in enumerate(sigma_names(spec))}
         for (i, a), (j, b) in itertools.combinations(enumerate(spec.regression.responses), 2):
             found[f"corr({a}, {b})"] = draws.cov[:, r, i, j] / np.sqrt(draws.cov[:, r, i, i] * draws.cov[:, r, j, j])
-        return found if draws.shape is None else found | {"nu": np.log(draws.shape)}
+        return found if draws.shape is None else found | {spec.shape_name: np.log(draws.shape)}
 
     def _moving(self, j: int, before: dict[str, np.ndarray], after: dict[str, np.ndarray]) -> list[str]:
         """The key's own coefficients, and whatever else differs across its date."""
         own = {self.coefficients[c] for c in self.spec.key_of(j).regressors}
         return [name for name in before if name in own or not np.array_equal(before[name], after[name], equal_nan=True)]
 
+    def _levels(self, j: int) -> frozenset[int]:
+        """The regressors whose change at date j moves the level, and not only the slope."""
+        key = self.spec.key_of(j)
+        return key.regressors if key.gradual else key.coefficients
+
     def _has_mean(self, j: int) -> bool:
         """Whether the jump in the mean is neither the intercept's nor told by the long-run mean."""
-        regression, jumping = self.spec.regression, self.spec.key_of(j).coefficients
+        regression, jumping = self.spec.regression, self._levels(j)
         if jumping & regression.traits.trending:
             return True
         others = not all(own.constant for own in regression.regressors) and not regression.traits.dependent
@@ -98,7 +111,7 @@ class Figures:
         X[:, moving] = regression.X[rows][:, moving]
         edges = [*draws.dates.T, np.zeros_like(rows), np.full_like(rows, spec.T)]
         old, jumps = spec.effects(draws.beta.T, edges, X, rows - 1), np.zeros((spec.n, len(rows)))
-        for c in spec.key_of(j).coefficients:
+        for c in self._levels(j):
             name = self.coefficients[c]
             jumps[regression.regressors[c].equation] += (after[name] - before[name]) * X[:, c]
         mean = FAMILIES[spec.family].mean

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from fiducial_breaks._diagnostics.case import Question
 from fiducial_breaks._diagnostics.table import diagnose
 from fiducial_breaks._errors import InputError
 from fiducial_breaks._results.forecast import Forecast, path_count
+from fiducial_breaks._results.tables import Subject
 from fiducial_breaks._sampling.chains import Draws
 from fiducial_breaks._sampling.joint import draw_jointly
 from fiducial_breaks._spec.ahead import Ahead
@@ -37,7 +39,14 @@ def forecast(
         f"The forecast is averaged over the {'dates and the ' * bool(spec.keys)}parameters. It takes the model for "
         "granted, and allows for no new break."
     )
-    return Forecast(analysis.subject, ahead.calendar, paths, expected, level, [note], doubts)
+    return Forecast(_of_counts(analysis), ahead.calendar, paths, expected, level, [note], doubts)
+
+
+def _of_counts(analysis: Analysis) -> Subject:
+    """Other results show successes per trial, but a forecast is of their number."""
+    regression = analysis.spec.regression
+    counted = replace(analysis.subject, responses=regression.responses, y=regression.y)
+    return counted if "trials" in regression.extras else analysis.subject
 
 
 def _simulate(
@@ -48,20 +57,24 @@ def _simulate(
     edges, means = [*draws.dates.T, np.zeros(count, int), np.full(count, spec.T)], []
     shape = spec.shape if draws.shape is None else draws.shape[:, None]
     root = np.linalg.cholesky(draws.cov[:, -1]) if spec.scaled else None
-    with np.errstate(all="ignore"):
-        offset = family.offset(ahead.extras)
-    if offset is not None and not np.isfinite(offset).all():
-        raise InputError(f"The future {' and '.join(ahead.extras)} must be positive. Correct it in data=.")
+    for role, values in ahead.extras.items():
+        if not (values > 0).all() or (role == "trials" and (values % 1).any()):
+            raise InputError(
+                f"The future {role} must be positive{', whole numbers' * (role == 'trials')}. Correct it in data=."
+            )
+    offset = family.offset(ahead.extras)
+    trials, weights = (ahead.extras.get(role, np.ones(ahead.steps)) for role in ("trials", "weights"))
 
     def respond(step: int, X: np.ndarray) -> np.ndarray:
         predictor = np.column_stack(spec.effects(draws.beta.T, edges, X, np.full(count, spec.T + step)))
         if root is None:
             predictor = np.fmin(predictor + (0 if offset is None else offset[step]), _LARGEST_PREDICTOR)
-        means.append(family.mean(predictor))
+        means.append(family.mean(predictor) * trials[step])
         if rng is None:
             return predictor
         if root is None:
-            return family.draw(rng, predictor, shape)
-        return predictor + np.einsum("tij,tj->ti", root, family.draw(rng, np.zeros(predictor.shape), shape))
+            return family.draw(rng, predictor, shape, trials[step])
+        errors = family.draw(rng, np.zeros(predictor.shape), shape, 1.0) / np.sqrt(weights[step])
+        return predictor + np.einsum("tij,tj->ti", root, errors)
 
     return ahead.unroll(count, respond), np.array(means)

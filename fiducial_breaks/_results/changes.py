@@ -12,14 +12,24 @@ import pandas as pd
 
 from fiducial_breaks._results.display import Block, Interval, Result, percent, warning_blocks
 from fiducial_breaks._results.sentences import Size, told
-from fiducial_breaks._results.sets import DateSets
-from fiducial_breaks._results.tables import CONVENTION
+from fiducial_breaks._results.sets import DateSet, DateSets
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _COLUMNS = ["before", "after", "change", "lower", "upper"]
 _MOST_TOLD = 8
+
+
+def in_order(sets: DateSets) -> list[DateSet]:
+    """One date for each change."""
+    return sorted((s for s in sets.values() if s.name not in sets._subject.ramps.values()), key=lambda s: s._estimate)
+
+
+def opening(sets: DateSets, s: DateSet) -> str:
+    """When the change at this date came, as the opening of a sentence."""
+    date, end = s._row()["estimate"], sets.get(sets._subject.ramps.get(s.name, ""))
+    return sets._subject.after(date) if end is None else f"Gradually, from {date} to {end._row()['estimate']}"
 
 
 class Changes(Result):
@@ -74,7 +84,7 @@ class Changes(Result):
     def _told(self, date: str) -> str:
         """What changed at this date, as a clause."""
         sizes = {name: own for (at, name), own in self._sizes.items() if at == date}
-        return told(sizes, self._subject.responses, self._regimes[0], self.level)
+        return told(sizes, self._subject.responses, self._regimes[0], self.level, self._subject.link)
 
     def _table(self) -> pd.DataFrame:
         rows = [
@@ -87,11 +97,10 @@ class Changes(Result):
 
     def _footnotes(self) -> list[str]:
         ratios = ["The change in a standard deviation is a ratio."] * any(own.ratio for own in self._sizes.values())
-        return [CONVENTION, *ratios] if self._sizes else []
+        return [self._subject.convention, *ratios] if self._sizes else []
 
     def _blocks(self) -> list[Block]:
-        in_order = sorted(self.sets.values(), key=lambda s: s._estimate)[:_MOST_TOLD]
-        lead = "\n".join(f"After {s._row()['estimate']}, {self._told(s.name)}." for s in in_order)
+        lead = "\n".join(f"{opening(self.sets, s)}, {self._told(s.name)}." for s in in_order(self.sets)[:_MOST_TOLD])
         return [
             self._subject.description,
             lead or "There is no break, and so no change to measure.",
@@ -117,8 +126,9 @@ class _Regimes(Result):
         own, labels, found = self._of, self._subject.calendar.labels, []
         for (start, stop), values in zip(itertools.pairwise(own._bounds), own._regimes, strict=True):
             nearest = [s for s in own.sets.values() if min(own._bounds, key=lambda b: abs(b - s._estimate)) == stop]
-            sample = {"first": labels[start], "last": labels[stop - 1], "set": "; ".join(s._text(2) for s in nearest)}
-            column = {("sample", name): value for name, value in (sample | {"nobs": stop - start}).items()}
+            first, last, count = self._subject.stretch(start, stop)
+            sample = {"first": labels[first], "last": labels[last], "set": "; ".join(s._text(2) for s in nearest)}
+            column = {("sample", name): value for name, value in (sample | {"nobs": count}).items()}
             for name, figures in values.items():
                 column |= {
                     (name, what): float(x) for what, x in zip(("estimate", "lower", "upper"), figures, strict=True)
@@ -134,12 +144,15 @@ class _Regimes(Result):
         return pd.DataFrame(rows, index, pd.RangeIndex(1, len(columns) + 1, name="regime"), dtype=object)
 
     def _table(self) -> pd.DataFrame:
-        frame, calendar, bounds = self.to_frame(), self._subject.calendar, self._of._bounds
+        frame, calendar = self.to_frame(), self._subject.calendar
+        firsts, lasts, counts = zip(
+            *itertools.starmap(self._subject.stretch, itertools.pairwise(self._of._bounds)), strict=True
+        )
         rows: list[list[Any]] = [
-            ["first", *(calendar.text(row) for row in bounds[:-1])],
-            ["last", *(calendar.text(row - 1) for row in bounds[1:])],
+            ["first", *map(calendar.text, firsts)],
+            ["last", *map(calendar.text, lasts)],
             [f"{percent(self._of.level)} set for the last", *frame.loc["sample", "set"]],
-            ["observations", *np.diff(bounds).tolist()],
+            ["observations", *counts],
         ]
         for name in frame.index[frame.index.get_level_values("figure") == "estimate"].get_level_values(0):
             estimate, *ends = (frame.loc[name, what].tolist() for what in ("estimate", "lower", "upper"))

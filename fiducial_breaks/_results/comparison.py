@@ -9,7 +9,7 @@ import pandas as pd
 
 from fiducial_breaks._results.display import Block, Result, warning_blocks
 from fiducial_breaks._results.sets import DateSet, DateSets, set_row
-from fiducial_breaks._results.tables import CONVENTION, Subject
+from fiducial_breaks._results.tables import Subject
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -66,7 +66,14 @@ class Comparison(Result, Mapping[str, DateSets]):
     def _blocks(self) -> list[Block]:
         skipped = pd.DataFrame({"not run": list(self.skipped), "reason": list(self.skipped.values())})
         notes = dict.fromkeys(note for own in self.values() for note in own._notes())
-        return [self._subject.description, CONVENTION, self._table(), skipped, *notes, *warning_blocks(self.warnings)]
+        return [
+            self._subject.description,
+            self._subject.convention,
+            self._table(),
+            skipped,
+            *notes,
+            *warning_blocks(self.warnings),
+        ]
 
     def _record(self) -> dict[str, Any]:
         methods = {method: own._record()["sets"] for method, own in self.items()}

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +20,10 @@ class Marginal(NamedTuple):
     batches: np.ndarray | None = None  # (chain, batch, date): the same from each stretch of each chain, if sampled
     logs: np.ndarray | None = None  # log p plus a constant, which does not underflow, if exact
 
+    def estimate(self, on_ramp: bool) -> int:
+        """The mode; or for a ramp's end the median, as the few narrow ramps pile their weight on a few dates."""
+        return self.first + (quantile(self.p, 0.5) if on_ramp else int(np.argmax(self.p)))
+
     @classmethod
     def of_batches(cls, batches: np.ndarray, support: range, draws: int) -> Marginal:
         p = np.average(batches.mean(axis=0), axis=0, weights=batch_lengths(len(batches), draws))
@@ -33,6 +38,12 @@ class Marginal(NamedTuple):
             for chain in draws - support.start
         ]
         return cls.of_batches(np.array(batches), support, draws.shape[1])
+
+
+def widths_of(ramps: Mapping[str, str], draws: Mapping[str, np.ndarray], most: int) -> dict[str, np.ndarray]:
+    """By each ramp's start, the frequencies of 1, 2, ... rows up to its end."""
+    widths = {start: (draws[end] - draws[start]).ravel() for start, end in ramps.items() if {start, end} <= {*draws}}
+    return {start: np.bincount(own.clip(1) - 1, minlength=most) / len(own) for start, own in widths.items()}
 
 
 def highest_density(p: np.ndarray, level: float) -> np.ndarray:

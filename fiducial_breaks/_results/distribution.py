@@ -15,9 +15,9 @@ from fiducial_breaks._checks import Seed, check_count, check_level, generator
 from fiducial_breaks._errors import InputError, plural, unknown
 from fiducial_breaks._results import density
 from fiducial_breaks._results.density import Marginal
-from fiducial_breaks._results.display import Block, Result, Summary, warning_blocks
+from fiducial_breaks._results.display import Block, Result, Summary, percent, warning_blocks
 from fiducial_breaks._results.sets import Curve, DateSet, DateSets
-from fiducial_breaks._results.tables import CONVENTION, Subject
+from fiducial_breaks._results.tables import Subject
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -54,6 +54,7 @@ class DateDistribution(Result):
     settings: dict[str, Any] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
     _draw: Callable[[int, np.random.Generator], Any] | None = None
+    _widths: Mapping[str, np.ndarray] = field(default_factory=dict)  # by ramp's start: of 1, 2, ... rows
 
     @functools.cached_property
     def probabilities(self) -> dict[str, pd.Series]:
@@ -62,6 +63,18 @@ class DateDistribution(Result):
         return {
             name: pd.Series(m.p, index=labels[m.first - 1 : m.first - 1 + len(m.p)], name=name)
             for name, m in self._marginals.items()
+        }
+
+    @property
+    def durations(self) -> dict[str, pd.Series]:
+        """For each ramp in time, the probability of each number of rows from its start to its end. One is a step.
+
+        Like `params`, they are those of the plain likelihood.
+        """
+        names = {start: start.replace("_start", "") for start in self._widths}
+        return {
+            names[start]: pd.Series(p, pd.RangeIndex(1, len(p) + 1, name="rows"), name=names[start])
+            for start, p in self._widths.items()
         }
 
     @property
@@ -145,7 +158,7 @@ class DateDistribution(Result):
             level,
             self._subject,
             np.flatnonzero(members) + first,
-            first + int(np.argmax(p)),
+            self._marginals[name].estimate(self._subject.on_ramp(name)),
             Curve(first, {"probability": p}),
             details,
             tuple(notes),
@@ -178,7 +191,8 @@ class DateDistribution(Result):
         table = sets._table().rename(columns={"estimate": "mode"})
         if sets:
             table.insert(2, "median", pd.Series(self.median))
-            table = self._subject.written(table, "median")
+            table = self._subject.written(table.assign(mode=pd.Series(self.mode)), "mode", "median")
+            table = table.drop(columns=["new regime from"] * bool(self._subject.ramps))
             table["probability"] = [s.details["probability"] for s in sets.values()]
         return table
 
@@ -186,13 +200,20 @@ class DateDistribution(Result):
         sets = self.confidence_sets(level)
         blocks: list[Block] = [
             self._subject.description,
-            f"{self._headline()} {CONVENTION if sets else ''}",
+            f"{self._headline()} {self._subject.convention if sets else ''}",
             self._table(sets),
         ]
         if self.convergence is not None and sets:
             table = self.convergence.rename_axis("break").round({"ess_bulk": 0, "ess_tail": 0})
             table = table.astype({"ess_bulk": "Int64", "ess_tail": "Int64"})
             blocks.append(table.assign(**{"mcse of probability": [f"{s.details['mcse']:.4f}" for s in sets.values()]}))
+        for name, own in self.durations.items():
+            p, plain = own.to_numpy(), " by the plain likelihood" * ("omega" in self.settings)
+            low, high = density.equal_tails(p, level)
+            blocks.append(
+                f"The {name} took about {plural(density.quantile(p, 0.5) + 1, 'row')}, and with {percent(level)} "
+                f"probability{plain} {low + 1:,} to {high + 1:,}. That of a sudden step is {p[0]:.2f}."
+            )
         if len(self.params):
             plain = ", from the plain likelihood" * ("omega" in self.settings)
             blocks += [f"Parameters{', averaged over the dates' if sets else ''}{plain}:", self.params]
@@ -200,7 +221,9 @@ class DateDistribution(Result):
 
     def _record(self, level: float = 0.95) -> dict[str, Any]:
         names = ("engine", "kind", "mode", "median", "probabilities", "params", "convergence", "settings")
-        return self.confidence_sets(level)._record() | {name: getattr(self, name) for name in names}
+        return self.confidence_sets(level)._record() | {
+            name: getattr(self, name) for name in names + ("durations",) * bool(self._widths)
+        }
 
     def to_frame(self) -> pd.DataFrame:
         """The probabilities, with a row per observation and a column per break; zero where not admissible."""

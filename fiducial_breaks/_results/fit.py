@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from fiducial_breaks._likelihood.families import FAMILIES
 from fiducial_breaks._likelihood.long_run import long_run
 from fiducial_breaks._likelihood.searches.optimum import GIVEN, Optimum
 from fiducial_breaks._likelihood.simulate import coefficient_paths, variance_regime
 from fiducial_breaks._likelihood.surface import Estimate
 from fiducial_breaks._results.display import Block, Result, warning_blocks
 from fiducial_breaks._results.tables import (
-    CONVENTION,
     Subject,
     correlation_names,
     parameter_names,
@@ -24,6 +24,14 @@ from fiducial_breaks._spec.spec import Spec
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+
+def as_given(spec: Spec, values: np.ndarray) -> pd.DataFrame:
+    """Values by row and response, in the data's own order, without the weights."""
+    along, root = spec.along, spec.regression.root
+    values = values if root is None else values / root[:, None]
+    values, labels = (along.restored(values), along.labels) if along else (values, spec.calendar.labels)
+    return pd.DataFrame(values, index=labels, columns=list(spec.regression.responses), copy=True)
 
 
 class BreakFit(Result):
@@ -58,7 +66,7 @@ class BreakFit(Result):
         self._spec, self._subject, self._estimate = spec, subject, estimate
         self._vcov, self._widening = robust
         self.dates = {
-            name: spec.calendar.labels[date - 1] for name, date in zip(spec.date_names, estimate.dates, strict=True)
+            name: spec.places.labels[date - 1] for name, date in zip(spec.date_names, estimate.dates, strict=True)
         }
         self.loglik, self.nobs, self.warnings = estimate.loglik, spec.T, warnings
         self.guaranteed, self.algorithm = optimum.guaranteed, optimum.algorithm
@@ -85,13 +93,11 @@ class BreakFit(Result):
 
     @property
     def ssr(self) -> float:
-        """The sum of squared residuals."""
+        """The sum of squared residuals, each times its weight if there are any."""
         return float(np.sum(self._estimate.residuals**2))
 
     def _labelled(self, values: np.ndarray) -> pd.DataFrame:
-        return pd.DataFrame(
-            values, index=self._spec.calendar.labels, columns=list(self._spec.regression.responses), copy=True
-        )
+        return as_given(self._spec, values)
 
     @functools.cached_property
     def _parameters(self) -> pd.DataFrame:
@@ -116,12 +122,13 @@ class BreakFit(Result):
         With lags, ``persistence`` is the modulus of the largest root and ``long_run_mean`` the level that the
         response settles at, other regressors at their means in the stretch; with a trend, ``long_run_slope`` takes
         its place. An error-correction term adds its ``long_run_ratio``. Without a stable root these are NaN.
+        So is the intercept while it ramps.
         """
         spec, e, regression = self._spec, self._estimate, self._spec.regression
         bounds = np.unique([0, *e.dates, spec.T])
         starts, labels = bounds[:-1], spec.calendar.labels
         columns = {"first": labels[starts], "last": labels[bounds[1:] - 1], "nobs": np.diff(bounds)}
-        paths = coefficient_paths(spec, e)[starts]
+        paths = coefficient_paths(spec, e, between=np.nan)[starts]
         sigma = np.sqrt(np.diagonal(e.cov, axis1=1, axis2=2))[variance_regime(spec, e.dates)[starts]]
         settled = (long_run(spec, own[None], a, b) for own, a, b in zip(paths, starts, bounds[1:], strict=True))
         parts = [
@@ -142,7 +149,9 @@ class BreakFit(Result):
         how = f"{self.algorithm}; {doubt}" if self.algorithm != GIVEN else GIVEN
         lead = f"Maximum likelihood ({how}). Log-likelihood {self.loglik:.2f}."
         lead += f' The standard errors are robust, under vcov="{self._vcov}".' * (self._vcov != "iid")
-        following = spec.calendar.labels[list(self._estimate.dates)]
+        following = spec.calendar.labels[
+            [date - (j - 1 in spec.space.starts) for j, date in enumerate(self._estimate.dates)]
+        ]
         dates = pd.DataFrame(
             {"date": self.dates.values(), "new regime from": following},
             index=pd.Index(self.dates, name="break"),
@@ -151,7 +160,7 @@ class BreakFit(Result):
         unstable = "persistence" in regimes and (regimes["persistence"] >= 1).any()
         return [
             self._subject.description,
-            f"{lead} {CONVENTION if self.dates else ''}",
+            f"{lead} {self._subject.convention if self.dates else ''}",
             self._subject.written(dates, "date", "new regime from"),
             self._parameters,
             self._subject.written(regimes, "first", "last"),
@@ -163,8 +172,10 @@ class BreakFit(Result):
     def _shape_note(self) -> str:
         if not np.isnan(self._estimate.log_shape_se):
             return ""
-        meaning = "the errors are as good as normal" if self.params["nu"] > 100 else "the tails are heavier still"
-        return f"nu stands at the end of its range, so it has no standard error: {meaning}."
+        name, _, _, ends = FAMILIES[self._spec.family].shape
+        return (
+            f"{name} stands at the end of its range, so it has no standard error: {ends[int(self.params[name] > 100)]}."
+        )
 
     def _record(self) -> dict[str, Any]:
         names = (
@@ -188,4 +199,6 @@ class BreakFit(Result):
 
     @property
     def _rows(self) -> dict[str, int]:
-        return dict(zip(self._spec.date_names, self._estimate.dates, strict=True))
+        return dict(
+            zip(self._spec.date_names, self._subject.placed(self._spec, self._estimate.dates).tolist(), strict=True)
+        )

@@ -32,6 +32,7 @@ _PARAMETERS = (
     (r"^(sigma|mean)\((.*)\)(?=,|$)", r"\1 of \2"),
     (r"^sigma(?=,| of |$)", "\N{GREEK SMALL LETTER SIGMA}"),
     (r"^nu$", "\N{GREEK SMALL LETTER NU}"),
+    (r"^theta$", "\N{GREEK SMALL LETTER THETA}"),
     ("`", ""),
 )
 
@@ -42,6 +43,7 @@ def method_title(name: str) -> str:
 
 def date_title(name: str) -> str:
     name = re.sub(r"^break_(\d+)$", r"break \1", name)
+    name = re.sub(r"(?<=ramp)_(start|end)", r" \1", name)
     return re.sub(r"_(\d)$", r", break \1", name).replace("+", " and ").replace(" ~ ", ": ")
 
 

@@ -14,14 +14,13 @@ from typing import Any
 import pandas as pd
 
 from fiducial_breaks._errors import listing
-from fiducial_breaks._results.changes import Changes
+from fiducial_breaks._results.changes import Changes, in_order, opening
 from fiducial_breaks._results.comparison import Comparison
 from fiducial_breaks._results.display import Block, block_html, percent, printable
 from fiducial_breaks._results.distribution import DateDistribution
 from fiducial_breaks._results.fit import BreakFit
 from fiducial_breaks._results.plots.canvas import save_plot
 from fiducial_breaks._results.sets import DateSets
-from fiducial_breaks._results.tables import CONVENTION
 from fiducial_breaks._version import __version__
 
 _STYLE = """
@@ -53,7 +52,7 @@ def page(
     main = shown._blocks(level) if isinstance(shown, DateDistribution) else shown._blocks()
     parts = [changes_section(changes), section("The dates", _without_warnings(main))]
     if comparison is not None:
-        table = [block for block in _without_warnings(comparison._blocks()[1:]) if block is not CONVENTION]
+        table = _without_warnings(comparison._blocks()[2:])
         parts.append(section("Rival methods", table, _image(comparison.plot, "Each method's sets")))
     parts.append(section("Diagnostics", [*checks, *_without_warnings(fit._blocks()[1:])]))
     draw = functools.partial(shown.plot, level=level) if isinstance(shown, DateDistribution) else shown.plot
@@ -64,29 +63,29 @@ def page(
 def _whether(series: str, sets: DateSets, doubts: Sequence[str]) -> str:
     """The diagnostics test each break, unless they find a graver fault."""
     causes = {getattr(doubt, "cause", "") for doubt in doubts} - {""}
-    if not sets:
+    if not (count := len(in_order(sets))):
         return f"The model has no break in {series}. That does not show that nothing changed."
     if "no evidence" in causes:
-        which = "the change" if len(sets) == 1 else "every change"
+        which = "the change" if count == 1 else "every change"
         return f"The data do not show that {which} below is real: chance alone could look like this."
     if causes:
         return f"{series} seems to have changed, but the data speak against this model ({listing(sorted(causes))})."
-    times = {1: "once", 2: "twice"}.get(len(sets), f"{len(sets)} times")
+    times = {1: "once", 2: "twice"}.get(count, f"{count} times")
     return f"Yes: {series} changed {times}, by more than chance would explain."
 
 
 def story(sets: DateSets, changes: Changes) -> Iterator[str]:
     """For each of the first few dates: when, from what to what, and how sure."""
-    for s in sorted(sets.values(), key=lambda s: s._estimate)[:_MOST_TOLD]:
-        when = (
-            f"With {percent(s.level)} confidence, the old regime ended in {s._text(3)}."
-            if len(s)
-            else "No date fits well."
-        )
+    subject = sets._subject
+    for s in in_order(sets)[:_MOST_TOLD]:
+        what = "the old regime ended in" if subject.points is None else "the break lies in"
+        if end := sets.get(subject.ramps.get(s.name, "")):
+            what = f"the change ended in {end._text(3)}, having started in"
+        when = f"With {percent(s.level)} confidence, {what} {s._text(3)}." if len(s) else "No date fits well."
         if (there := s.details.get("break_probability", 1)) < 0.99:
             when += f" The probability that this change is real is {there:.2f}."
-        yield f"After {s._row()['estimate']}, {changes._told(s.name)}. {when}"
-    yield from ["The tables have the other changes."] * (len(sets) > _MOST_TOLD)
+        yield f"{opening(sets, s)}, {changes._told(s.name)}. {when}"
+    yield from ["The tables have the other changes."] * (len(in_order(sets)) > _MOST_TOLD)
 
 
 def changes_section(changes: Changes) -> str:

@@ -15,7 +15,7 @@ def residual_table(surface: Surface, estimate: Estimate) -> pd.DataFrame:
     variances = (
         np.einsum("tii->ti", estimate.cov[variance_regime(spec, estimate.dates)])
         if spec.scaled
-        else surface.family.variance(estimate.fitted)
+        else surface.variances(estimate)
     )
     for e in (estimate.residuals / np.sqrt(np.maximum(variances, 1e-300))).T:
         z = (e - e.mean()) / (e.std() or 1.0)

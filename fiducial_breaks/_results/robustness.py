@@ -9,7 +9,6 @@ import pandas as pd
 from fiducial_breaks._results.display import Block, Result, percent, warning_blocks
 from fiducial_breaks._results.distribution import DateDistribution
 from fiducial_breaks._results.sets import set_row
-from fiducial_breaks._results.tables import CONVENTION
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -98,7 +97,7 @@ class Robustness(Result):
             self.normal._subject.description,
             self.verdict,
             self._table(),
-            CONVENTION,
+            self.normal._subject.convention,
             *warning_blocks(self.warnings),
         ]
 

@@ -35,7 +35,9 @@ class Size(NamedTuple):
         return self.lower > self.ratio or self.upper < self.ratio
 
 
-def told(sizes: Mapping[str, Size], responses: Sequence[str], parameters: Collection[str], level: float) -> str:
+def told(
+    sizes: Mapping[str, Size], responses: Sequence[str], parameters: Collection[str], level: float, link: str
+) -> str:
     """The changes that matter most, the clear ones alone if there are any. `parameters` are all that the model has."""
     alone = "mean" not in sizes and all(re.match(r"(.* ~ )?intercept$|sigma|nu$|corr\(", name) for name in parameters)
     settled = any(name.startswith(("long_run", "mean")) and math.isfinite(own.change) for name, own in sizes.items())
@@ -51,6 +53,7 @@ def told(sizes: Mapping[str, Size], responses: Sequence[str], parameters: Collec
         ):
             rank, match = next((i, m) for i, (rule, _) in enumerate(_PHRASES) if (m := re.fullmatch(rule, own, re.S)))
             phrase = "the intercept of {y}" if own == "intercept" else _PHRASES[rank][1]
+            y = f"the {link} of {y.removesuffix(' per trial')}" if link and rank else y
             found.append((rank, phrase.format(y=y, **match.groupdict()).replace("`", ""), size))
     found.sort(key=lambda own: own[0])
     seasonal = any(own.clear and re.match(r"(.* ~ )?season[\[(]", name) for name, own in sizes.items())

@@ -11,7 +11,7 @@ import pandas as pd
 
 from fiducial_breaks._errors import listing
 from fiducial_breaks._results.display import Block, Result, percent, warning_blocks
-from fiducial_breaks._results.tables import CONVENTION, Subject
+from fiducial_breaks._results.tables import Subject
 from fiducial_breaks._spec.time.labels import runs
 
 if TYPE_CHECKING:
@@ -118,6 +118,8 @@ class DateSet(Result):
     def _row(self, most: int = 6) -> dict[str, Any]:
         calendar = self._subject.calendar
         following = calendar.text(self._estimate) if self._estimate < len(calendar) else None
+        if self.name in self._subject.ramps.values():
+            following = calendar.text(self._estimate - 1)
         return {
             "estimate": calendar.text(self._estimate - 1),
             "new regime from": following,
@@ -129,7 +131,7 @@ class DateSet(Result):
         return pd.DataFrame([self._row()], index=pd.Index([self.name], name="break"))
 
     def _blocks(self) -> list[Block]:
-        return [f"Method: {self.method}. {CONVENTION}", self._table(), *self.notes]
+        return [f"Method: {self.method}. {self._subject.convention}", self._table(), *self.notes]
 
     def _record(self) -> dict[str, Any]:
         names = (
@@ -188,7 +190,11 @@ class DateSets(Result, Mapping[str, DateSet]):
         return list(dict.fromkeys(note for s in self.values() for note in s.notes))
 
     def _blocks(self) -> list[Block]:
-        lead = f"Method: {next(iter(self.values())).method}. {CONVENTION}" if self else "There is no break to date."
+        lead = (
+            f"Method: {next(iter(self.values())).method}. {self._subject.convention}"
+            if self
+            else "There is no break to date."
+        )
         return [
             self._subject.description,
             lead,

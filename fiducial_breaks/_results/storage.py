@@ -40,15 +40,19 @@ def write(found: Any, path: str | os.PathLike[str]) -> None:
         "calendar": {"name": calendar.labels.name, "per_year": calendar.per_year, "months": calendar.months},
         "dates": [{"name": name, "first": own.first} for name, own in found._marginals.items()],
     }
-    groups = {
-        "/series": xr.Dataset({"label": encode(("row",), calendar.labels), "y": (("row", "response"), subject.y)})
-    }
+    series = {"label": encode(("row",), calendar.labels), "y": (("row", "response"), subject.y)}
+    if subject.points is not None:  # its labels are not those of its rows
+        series |= {"label": encode(("place",), calendar.labels), "point": ("row", subject.points)}
+    groups = {"/series": xr.Dataset(series)}
+    if subject.ramps:
+        record["ramps"] = subject.ramps
     if subject.bands:
-        modes = tuple(own.first + int(np.argmax(own.p)) for own in found._marginals.values())
+        modes = tuple(own.estimate(subject.on_ramp(name)) for name, own in found._marginals.items())
         groups["/series"]["bands"] = ("band", "row", "response"), subject.bands(modes)
-    for i, own in enumerate(found._marginals.values()):
+    for i, (date, own) in enumerate(found._marginals.items()):
         arrays = {name: (dims, getattr(own, name)) for name, dims in _ARRAYS.items() if getattr(own, name) is not None}
-        groups[f"/dates/{i}"] = xr.Dataset(arrays)
+        widths = {"durations": ("rows", found._widths[date])} if date in found._widths else {}
+        groups[f"/dates/{i}"] = xr.Dataset(arrays | widths)
     for name, table in (("params", found.params), ("convergence", found.convergence)):
         if table is not None:
             record[name] = {"rows": table.index, "columns": table.columns, "name": table.index.name}
@@ -57,7 +61,8 @@ def write(found: Any, path: str | os.PathLike[str]) -> None:
         draws = {name: own if isinstance(own, xr.Dataset) else own.to_dataset() for name, own in found.idata.items()}
         record["draws"] = {name: own.attrs for name, own in draws.items()}
         groups |= {f"/draws/{name}": _encode_group(own) for name, own in draws.items()}
-    write_tree(DISTRIBUTION, record, groups, path)
+    plain_kind = subject.points is None and not subject.ramps  # which the first release can open too
+    write_tree(DISTRIBUTION._replace(version=1) if plain_kind else DISTRIBUTION, record, groups, path)
 
 
 def write_tree(kind: Format, record: Any, groups: dict[str, xr.Dataset], path: str | os.PathLike[str]) -> None:
@@ -107,13 +112,26 @@ def _decode_tree(tree: xr.DataTree) -> tuple[dict[str, Any], dict[str, xr.Datase
     """The fields of a `DateDistribution` other than its draws, and their groups if it has any."""
     record, series = json.loads(tree.attrs["record"]), tree["series"]
     axis = record["calendar"]
-    calendar = Calendar(decode_labels(series["label"], axis["name"]), axis["per_year"], axis["months"])
+    calendar = Calendar(
+        decode_labels(series["label"], axis["name"]), axis["per_year"], axis["months"], along="point" in series
+    )
     bands = functools.partial(fixed_bands, series["bands"].to_numpy()) if "bands" in series else None
-    subject = Subject(record["description"], calendar, tuple(record["responses"]), series["y"].to_numpy(), bands)
-    marginals = {
-        date["name"]: Marginal(date["first"], **{k: v.to_numpy() for k, v in tree[f"dates/{i}"].data_vars.items()})
-        for i, date in enumerate(record["dates"])
-    }
+    points = series["point"].to_numpy() if "point" in series else None
+    subject = Subject(
+        record["description"],
+        calendar,
+        tuple(record["responses"]),
+        series["y"].to_numpy(),
+        bands,
+        points,
+        record.get("ramps", {}),
+    )
+    marginals, widths = {}, {}
+    for i, date in enumerate(record["dates"]):
+        arrays = {name: own.to_numpy() for name, own in tree[f"dates/{i}"].data_vars.items()}
+        if "durations" in arrays:
+            widths[date["name"]] = arrays.pop("durations")
+        marginals[date["name"]] = Marginal(date["first"], **arrays)
     tables = {
         name: pd.DataFrame(
             tree[name]["values"].to_numpy(), pd.Index(own["rows"], name=own["name"]), pd.Index(own["columns"])
@@ -127,6 +145,7 @@ def _decode_tree(tree: xr.DataTree) -> tuple[dict[str, Any], dict[str, xr.Datase
     found = {name: record[name] for name in ("engine", "kind")} | {
         "_subject": subject,
         "_marginals": marginals,
+        "_widths": widths,
         "_params": tables["params"].copy,
         "convergence": tables.get("convergence"),
         "settings": settings,
@@ -139,7 +158,7 @@ def _decode_tree(tree: xr.DataTree) -> tuple[dict[str, Any], dict[str, xr.Datase
     }
 
 
-DISTRIBUTION = Format("fiducial-breaks distribution", 1, _decode_tree)
+DISTRIBUTION = Format("fiducial-breaks distribution", 2, _decode_tree)
 
 
 def decode_labels(variable: Any, name: Any) -> pd.Index:

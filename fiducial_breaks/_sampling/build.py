@@ -9,6 +9,7 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from fiducial_breaks._likelihood.families import FAMILIES, offset_of
+from fiducial_breaks._likelihood.families.base import trials_of
 from fiducial_breaks._likelihood.surface import Parameters
 from fiducial_breaks._sampling import measure
 from fiducial_breaks._sampling.chains import Draws
@@ -21,7 +22,8 @@ def build_model(spec: Spec, start: Parameters, exposed: bool = False, observed: 
 
     An `exposed` model names its data, and each row's mean and scale. PyMC records those, which our own runs spare.
     """
-    family, regression = FAMILIES[spec.family], spec.regression
+    family, regression = FAMILIES[spec.family], spec.regression.plain
+    root = spec.regression.root
     estimated = family.shaped and spec.shape is None
     shapes = np.array([start.shape]) if estimated else None
     free = values(
@@ -35,7 +37,7 @@ def build_model(spec: Spec, start: Parameters, exposed: bool = False, observed: 
             """A date keeps a name that it has."""
             return kind(name + "_" * (name in model.named_vars), value, dims=dims) if exposed else value
 
-        edges, rows, X = [*measure.dates(spec, initial), 0, spec.T], np.arange(spec.T), regression.X
+        edges, rows, X = [*measure.dates(spec, initial), 0, spec.space.T], np.arange(spec.T), regression.X
         if exposed and X.size:
             model.add_coord(
                 column := "regressor" + "_" * ("regressor" in model.named_vars),
@@ -44,19 +46,22 @@ def build_model(spec: Spec, start: Parameters, exposed: bool = False, observed: 
             X = named(pm.Data, "X", X, ("time", column))
         y = regression.y if spec.n > 1 else regression.y[:, 0].astype(np.int64 if family.discrete else float)
         y = named(pm.Data, "y", y, dims)
-        effects = spec.effects(
-            measure.coefficients(spec, initial), edges, X, rows, lambda c, row: _value_at(X[:, c], row)
-        )
+        effects = spec.effects(measure.coefficients(spec, initial), edges, X, rows, _value_at)
         mean = [pt.as_tensor(own + offset_of(spec)) for own in effects]
-        regime = sum((pt.ge(rows, edges[a]).astype("int64") for a, _ in spec.variance_regimes[1:]), rows * 0)
+        regime = sum(
+            (pt.ge(rows, edges[a] // 2**spec.grain).astype("int64") for a, _ in spec.variance_regimes[1:]), rows * 0
+        )
         if spec.n > 1:
             distribution, scale = pm.MvNormal, ("chol", (*dims, "response_bis"))
-            arguments = {"mu": pt.stack(mean, axis=1), "chol": measure.cholesky(spec, initial)[regime]}
+            chol = measure.cholesky(spec, initial)[regime]
+            arguments = {"mu": pt.stack(mean, axis=1), "chol": chol if root is None else chol / root[:, None, None]}
         else:
             sigma, scale = measure.sigma(spec, initial)[regime] if spec.scaled else None, ("sigma", dims)
-            shape = pm.Gamma("nu", *spec.measure.shape) if estimated else spec.shape
-            distribution, arguments = family.pymc(pm, mean[0], sigma, shape)
-        for name, (argument, own) in (("mean", ("mu", dims)), ("scale", scale)):
+            shape = pm.Gamma(spec.shape_name, *spec.measure.shape) if estimated else spec.shape
+            distribution, arguments = family.pymc(
+                pm, mean[0], sigma if root is None else sigma / root, shape, trials_of(spec)[:, 0]
+            )
+        for name, (argument, own) in (("mean", ("mu", dims)), ("logit", ("logit_p", dims)), ("scale", scale)):
             if argument in arguments:
                 arguments[argument] = named(pm.Deterministic, name, arguments[argument], own)
         if observed:

@@ -8,8 +8,9 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.special import softmax
 
-from fiducial_breaks._likelihood.searches.local import spread_shares
+from fiducial_breaks._likelihood.searches.local import Search, spread_shares
 from fiducial_breaks._likelihood.sums import gaussian, newton
 from fiducial_breaks._likelihood.surface import Surface
 from fiducial_breaks._sampling import gibbs, metropolis
@@ -72,6 +73,10 @@ class Sampler:
     def run(self, rng: np.random.Generator, count: int) -> Draws:
         raise NotImplementedError
 
+    def smoothed(self, tally: np.ndarray) -> np.ndarray:
+        """Tallies, (..., D, dates), as the dates' distributions."""
+        return tally
+
     def _in_data_units(self, theta: np.ndarray) -> np.ndarray:
         return theta @ self.surface.scaling.readout.T + self.surface.scaling.origin
 
@@ -80,10 +85,12 @@ class GibbsSampler(Sampler):
     def __init__(self, surface: Surface) -> None:
         super().__init__(surface)
         spec = surface.spec
-        collapse = 2 * surface.solve_seconds * spec.T
+        collapse = 2 * surface.solve_seconds * spec.space.T
         keys = [spec.keys[k] for k in spec.space.key]
         cheap = collapse < _COLLAPSE_SECONDS["lone" if len(keys) == 1 else "several"]
-        self._collapsed = np.array([bool(key.kinks or (key.coefficients and cheap)) for key in keys], dtype=bool)
+        self._collapsed = np.array(
+            [bool(spec.grain or key.kinks or (key.coefficients and cheap)) for key in keys], dtype=bool
+        )
         held = sum(bool(key.coefficients) and not done for key, done in zip(keys, self._collapsed, strict=True))
         self._jumps = min(len(keys), 2) + 3 * held  # they make up for the steps in which the coefficients hold a date
         own = 0 if spec.variance_key is None else len(spec.keys[spec.variance_key].coefficients)
@@ -104,7 +111,7 @@ class GibbsSampler(Sampler):
             precision,
             edges.copy(),
             precision.copy(),
-            np.zeros(spec.T + 1),
+            np.zeros(spec.space.T + 1),
             self.tally,
             np.zeros((spec.n, spec.T)),
             self._collapsed,
@@ -149,6 +156,22 @@ class MetropolisSampler(Sampler):
         )
         self.seconds = 2e-7 * spec.T + (len(self.mode) > 1) * 2e-7 * spec.T * size
 
+    def smoothed(self, tally: np.ndarray) -> np.ndarray:
+        """Visits to a fine grid are ragged. For one date, their ratio to its profile likelihood varies only slowly."""
+        spec = self.surface.spec
+        if not spec.grain or len(self.mode) != 1:
+            return tally
+        from scipy.ndimage import gaussian_filter1d
+
+        profile = np.full(spec.space.T + 1, -np.inf)
+        profile[spec.space.support(0)] = Search(self.surface).profile(self.mode, 0)
+        guess = softmax(profile[open_ := profile > -np.inf])
+        width = max(0.1 / np.sum(guess**2), 0.1)  # a third of a standard deviation, for one peak
+        found = np.zeros(tally.shape)
+        ratio = gaussian_filter1d(tally[..., open_], width) / (gaussian_filter1d(guess, width) + 1e-300)
+        found[..., open_] = guess * ratio
+        return found / found.sum(axis=-1, keepdims=True)
+
     def _peak(self, dates: Sequence[int]) -> np.ndarray:
         surface = self.surface
         psi, edges = newton.default_start(self._scratch), surface.spec.space.edges(dates)
@@ -159,14 +182,14 @@ class MetropolisSampler(Sampler):
     def start(self, dates: Sequence[int]) -> None:
         spec, psi = self.surface.spec, self._peak(dates)
         edges = spec.space.edges(dates)
-        kinked = np.array([bool(spec.keys[k].kinks) for k in spec.space.key], bool)
+        kinked = np.array([bool(spec.grain or spec.keys[k].kinks) for k in spec.space.key], bool)
         self._chain = metropolis.Chain(
             edges,
             psi,
             edges.copy(),
             psi.copy(),
             psi.copy(),
-            np.zeros(spec.T + 1),
+            np.zeros(spec.space.T + 1),
             self.tally,
             kinked,
             self._best,

@@ -12,7 +12,7 @@ import pandas as pd
 
 from fiducial_breaks._checks import check_choice
 from fiducial_breaks._errors import InputError, listing, unknown, warn
-from fiducial_breaks._results.density import Marginal
+from fiducial_breaks._results.density import Marginal, widths_of
 from fiducial_breaks._results.distribution import DateDistribution
 from fiducial_breaks._results.tables import Subject
 from fiducial_breaks._sampling.compat import group
@@ -54,7 +54,11 @@ def from_draws(
     if not isinstance(source, Mapping):
         raise InputError('draws must be what pm.sample returns, or a dict of arrays such as {"tau": values}.')
     analysis, titles, parameters = getattr(labels, "_analysis", None), {}, {}
-    subject, doubts = _sampled(analysis.subject if analysis else _subject(labels), draws, source, bool(analysis))
+    subject = analysis.subject if analysis else _subject(labels)
+    along = analysis.spec if analysis and analysis.spec.along else None
+    rows = replace(subject, calendar=Calendar(along.along.labels[along.along.order])) if along else subject
+    rows, doubts = _sampled(rows, draws, source, bool(analysis))
+    subject = subject if along else rows
     if analysis:
         titles = dict(zip(date_variables(analysis.spec), analysis.spec.date_names, strict=True))
         parameters = {} if isinstance(source, dict) else parameter_draws(analysis.spec, source)
@@ -71,7 +75,8 @@ def from_draws(
             raise unknown("variable", name, source)
         if meaning != "count" and (name in titles or f"{name}{AS_DATE}" in source):
             raise InputError(f"The draws of {name} count the rows of the old regime. Leave out meaning=.")
-        values = _counts(name, np.atleast_2d(source[name]), subject.calendar, meaning)
+        values = _counts(name, np.atleast_2d(source[name]), along.places if along else subject.calendar, meaning)
+        values = subject.placed(along, values.ravel()).reshape(values.shape) if along else values
         columns = values.reshape(*values.shape[:2], -1)
         dates |= {
             titles.get(name, name) if values.ndim == 2 else f"{name}_{i + 1}": columns[:, :, i]
@@ -90,6 +95,7 @@ def from_draws(
         table,
         {"chains": chains, "draws": count, "fiducial_breaks": __version__},
         tuple(doubts),
+        _widths={} if along else widths_of(subject.ramps, dates, 1),
     )
 
 

@@ -25,6 +25,7 @@ from fiducial_breaks._likelihood.sums.algebra import (
     lift,
     predict,
     residual_products,
+    room,
     solve,
 )
 from fiducial_breaks._likelihood.sums.borrow import borrow
@@ -146,14 +147,16 @@ def _jump(p: Problem, w: Work, c: Chain, atlas: Atlas, rng: np.random.Generator,
 
 @inner
 def _collapsed_date(p: Problem, w: Work, c: Chain, rng: np.random.Generator, j: int) -> None:
-    first, last = c.edges[p.neighbours[j, 0]] + p.h, c.edges[p.neighbours[j, 1]] - p.h
+    first, last = room(p, c.edges, j)
     tilt = 0.0  # what the determinants gain when a row passes from the new regime to the old
     for r in range(len(p.regimes)):
         tilt += 0.5 * _log_det(c.precision[r], w) * (int(p.regimes[r, 1] == j) - int(p.regimes[r, 0] == j))
     for date in range(first, last + 1):
         c.edges[j] = date
-        fill_gram(p, w, c.edges)
-        c.weights[date] = p.log_weights[j, date] + tilt * (date - first) + _log_collapsed(p, w)
+        c.weights[date] = date_weight(p, c.edges)
+        if c.weights[date] > -math.inf:
+            fill_gram(p, w, c.edges)
+            c.weights[date] += tilt * ((date >> p.grain) - (first >> p.grain)) + _log_collapsed(p, w)
     c.edges[j] = draw_date(c.weights, first, last, rng.random(), c.tally[j])
 
 
@@ -181,7 +184,7 @@ def _add_rows(p: Problem, w: Work, c: Chain, first: int, last: int, sign: float)
 @inner
 def _conditional_date(p: Problem, w: Work, c: Chain, rng: np.random.Generator, j: int) -> None:
     """A date's full conditional is a cumulative sum of each row's gain from being in the old regime."""
-    first, last, old = c.edges[p.neighbours[j, 0]] + p.h, c.edges[p.neighbours[j, 1]] - p.h, c.edges[j]
+    (first, last), old = room(p, c.edges, j), c.edges[j]
     for date in range(first, last + 1):
         c.weights[date] = 0.0
     for side in range(2):

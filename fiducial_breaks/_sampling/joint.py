@@ -38,10 +38,9 @@ def draw_jointly(
 
 
 def _rates(surface: Surface, dates: np.ndarray, rng: np.random.Generator) -> Draws:
-    """A regime's rate is its count's gamma variable over its exposure."""
     count, segments = len(dates), count_segments(surface, 0.0, integrated=True)
     edges = np.column_stack([np.zeros(count, int), dates, np.full(count, surface.spec.T)])
-    theta = np.log(rng.standard_gamma(np.diff(segments.counts[edges])) / np.diff(segments.exposure[edges]))
+    theta = segments.draw(rng, edges)
     return Draws(dates, theta + surface.scaling.origin, np.ones((count, 0, 1, 1)), None, np.ones(count))
 
 
@@ -62,7 +61,7 @@ def _from_chains(surface: Surface, count: int | None, rng: np.random.Generator, 
     dates, marginals = np.moveaxis(np.array([own.dates for own in chains]), 2, 0), []
     for j, own in enumerate(dates):
         support = spec.space.support(j)
-        p = (np.bincount(own.ravel(), minlength=spec.T) if spec.barred else tally[j])[support]
+        p = (np.bincount(own.ravel(), minlength=spec.space.T) if spec.barred else sampler.smoothed(tally)[j])[support]
         marginals.append(Marginal(support.start, p / p.sum()))
     r_hat = date_convergence(dict(zip(spec.date_names, dates, strict=True)))["r_hat"]
     poor = r_hat.index[~(r_hat <= _HIGHEST_R_HAT)]

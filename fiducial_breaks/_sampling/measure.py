@@ -38,39 +38,49 @@ def _variable(name: str, dims: Any, start: Any, logp: Callable[[Any], Any], draw
 
 def dates(spec: Spec, initial: dict[str, Any]) -> list[Any]:
     """Each given the one before, so that together they follow the weights over the admissible combinations."""
-    space, found, years = spec.space, [], pt.as_tensor(in_years(spec.calendar.labels))
-    tables = np.full((len(space), spec.T + 1), -np.inf)  # a date's weight times those of the ways to go on from it
+    space, found, years = spec.space, [], pt.as_tensor(in_years(spec.places.labels))
+    tables = np.full((len(space), space.T + 1), -np.inf)  # a date's weight times those of the ways to go on from it
     for j in reversed(range(len(space))):
-        tables[j, space.support(j)] = spec.measure.log_weights.get(j, np.zeros(spec.T + 1))[space.support(j)]
-        tables[j, list(spec.barred.get(space.key[j], []))] = -np.inf
+        tables[j, space.support(j)] = spec.measure.log_weights.get(j, np.zeros(space.T + 1))[space.support(j)]
+        tables[j, ~spec.allowed(space.key[j])] = -np.inf
         if j + 1 in space.of_key(space.key[j]):
-            tables[j] += _from_each(tables[j + 1], spec.h)
+            tables[j] += _from_each(tables[j + 1], space.gaps[j][1], j in space.starts)
     for j, name in enumerate(date_variables(spec)):
         support, own = space.support(j), space.of_key(space.key[j])
         if len(own) == 1 and not tables[j, support].any():
             found.append(pm.DiscreteUniform(name, support[0], support[-1]))
         else:
-            start = initial[name] if spec.barred or spec.measure.log_weights else (support[0] + support[-1]) // 2
-            found.append(_date(name, found[-1] if j > own.start else 0, tables[j], spec.h, int(start)))
-        pm.Deterministic(name + AS_DATE, years[pt.clip(found[-1] - 1, 0, spec.T - 1)])
+            free = not (spec.barred or spec.measure.log_weights or spec.along)
+            start, previous = (
+                (support[0] + support[-1]) // 2 if free else initial[name],
+                found[-1] if j > own.start else 0,
+            )
+            found.append(_date(name, previous, tables[j], space.gaps[j][0], j - 1 in space.starts, int(start)))
+        pm.Deterministic(name + AS_DATE, years[pt.clip(found[-1] - 1, 0, space.T - 1)])
     return found
 
 
-def _from_each(table: np.ndarray, h: int) -> np.ndarray:
-    """For each date, the log of the weight of those that may follow it."""
-    return np.r_[np.logaddexp.accumulate(table[::-1])[::-1][h:], np.full(h, -np.inf)]
+def _from_each(table: np.ndarray, h: int, ramp: bool) -> np.ndarray:
+    """For each date, the log of the weight of those that may follow it. A ramp's is divided by its width."""
+    if not ramp:
+        return np.r_[np.logaddexp.accumulate(table[::-1])[::-1][h:], np.full(h, -np.inf)]
+    sums = np.convolve(np.exp(table - table.max())[::-1], np.r_[0, 1 / np.arange(1, len(table))])[: len(table)][::-1]
+    return np.log(sums, out=np.full(len(sums), -np.inf), where=sums > 0) + table.max()
 
 
-def _date(name: str, previous: Any, table: np.ndarray, h: int, start: int) -> Any:
-    totals, T = np.nan_to_num(_from_each(table, h), neginf=0.0), len(table) - 1
+def _date(name: str, previous: Any, table: np.ndarray, h: int, ramp: bool, start: int) -> Any:
+    totals, T = np.nan_to_num(_from_each(table, h, ramp), neginf=0.0), len(table) - 1
 
     def logp(date: Any, previous: Any, *_: Any) -> Any:
         own = pt.as_tensor(table)[pt.clip(date, 0, T)] - pt.as_tensor(totals)[pt.clip(previous, 0, T)]
+        own = own - pt.log(pt.maximum(date - previous, 1).astype("float64")) if ramp else own
         return pt.switch(date - previous >= h, own, -np.inf)
 
     def random(previous: Any, *_: Any, rng: np.random.Generator, size: Any) -> np.ndarray:
-        previous = np.broadcast_to(previous, np.shape(previous) if size is None else tuple(size))[..., None]
-        logs = np.where(np.arange(T + 1) >= previous + h, table, -np.inf)
+        gap = (
+            np.arange(T + 1) - np.broadcast_to(previous, np.shape(previous) if size is None else tuple(size))[..., None]
+        )
+        logs = np.where(gap >= h, table - ramp * np.log(np.maximum(gap, 1)), -np.inf)
         return np.asarray(np.argmax(logs + rng.gumbel(size=logs.shape), axis=-1))
 
     options = {"support_point": lambda *_: pt.as_tensor(np.int64(start)), "dtype": "int64", "class_name": "BreakDate"}

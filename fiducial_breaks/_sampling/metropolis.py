@@ -19,7 +19,7 @@ import numpy as np
 
 from fiducial_breaks._jit import inner, kernel
 from fiducial_breaks._likelihood.families.base import LOG
-from fiducial_breaks._likelihood.sums.algebra import back_substitute, date_weight, identified
+from fiducial_breaks._likelihood.sums.algebra import back_substitute, date_weight, identified, room
 from fiducial_breaks._likelihood.sums.borrow import borrow
 from fiducial_breaks._likelihood.sums.newton import Scratch, copy, fill_terms, find_peak, log_density
 from fiducial_breaks._likelihood.sums.problem import Problem, Work
@@ -126,7 +126,7 @@ def _jump(
 def _conditional_date(
     p: Problem, w: Work, s: Scratch, density: Any, c: Chain, rng: np.random.Generator, j: int
 ) -> None:
-    first, last, old = c.edges[p.neighbours[j, 0]] + p.h, c.edges[p.neighbours[j, 1]] - p.h, c.edges[j]
+    (first, last), old = room(p, c.edges, j), c.edges[j]
     for date in range(first, last + 1):
         c.weights[date] = p.log_weights[j, date]
     for side in range(2):

@@ -34,6 +34,7 @@ class Sample:
     params: pd.DataFrame
     convergence: pd.DataFrame
     doubts: list[str]
+    dates: dict[str, np.ndarray]
 
 
 def sample(surface: Surface, options: Sampling, groups: Groups) -> Sample:
@@ -74,14 +75,14 @@ def sample(surface: Surface, options: Sampling, groups: Groups) -> Sample:
             )
     dates = {date: posterior[name].to_numpy() for date, name in zip(spec.date_names, names, strict=True)}
     parameters, table = parameter_draws(spec, posterior), date_convergence(dates)
-    tallies, marginals = np.array([trace.tallies[chain] for chain in range(chains)]), []
+    tallies, marginals = sampler.smoothed(np.array([trace.tallies[chain] for chain in range(chains)])), []
     for j, own in enumerate(dates.values()):
         support = spec.space.support(j)
         if spec.barred:  # a conditional may then hold dates that the sweep goes on to reject
             marginals.append(Marginal.of_draws(own, support))
         else:
             marginals.append(Marginal.of_batches(tallies[:, :, j, support.start : support.stop], support, draws))
-    return Sample(idata, marginals, moments(parameters), table, convergence_doubts(table, parameters))
+    return Sample(idata, marginals, moments(parameters), table, convergence_doubts(table, parameters), dates)
 
 
 def complete(

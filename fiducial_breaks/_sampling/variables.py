@@ -22,7 +22,7 @@ AS_DATE = "_row_as_date"  # ends the name of the variable that gives a date's ro
 def date_variables(spec: Spec) -> list[str]:
     """Each date's variable is named like the date, unless PyMC or another variable rules that out."""
     names = [name.replace("/", "÷") for name in spec.date_names]
-    return [f"{name}_date" if name in _TAKEN or name.endswith("__") else name for name in names]
+    return [f"{name}_date" if name in (*_TAKEN, spec.shape_name) or name.endswith("__") else name for name in names]
 
 
 def free_coefficients(spec: Spec) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -49,7 +49,7 @@ def values(spec: Spec, draws: Draws) -> dict[str, np.ndarray]:
     elif spec.scaled:
         found["sigma_log__"] = 0.5 * np.log(draws.cov[..., 0, 0])
     if draws.shape is not None:
-        found["nu_log__"] = np.log(draws.shape)
+        found[f"{spec.shape_name}_log__"] = np.log(draws.shape)
     return found
 
 
@@ -57,7 +57,7 @@ def derived(spec: Spec, free: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
     """The model's other variables, from those of `values`."""
     found = {name.removesuffix("_log__"): np.exp(value) for name, value in free.items() if name.endswith("_log__")}
     count = len(next(iter(free.values())))
-    years = in_years(spec.calendar.labels)
+    years = in_years(spec.places.labels)
     found |= {name + AS_DATE: years[free[name].astype(int) - 1] for name in date_variables(spec)}
     if spec.restricted:
         _, matrix, offset = free_coefficients(spec)
@@ -83,8 +83,12 @@ def time_coordinate(labels: pd.Index) -> pd.Index:
     return labels if plain else labels.astype(str)
 
 
+def _rows(spec: Spec) -> pd.Index:
+    return spec.along.labels[spec.along.order] if spec.along else spec.calendar.labels
+
+
 def coordinates(spec: Spec) -> dict[str, Any]:
-    coords = {"time": time_coordinate(spec.calendar.labels), "coefficient": spec.coefficient_names}
+    coords = {"time": time_coordinate(_rows(spec)), "coefficient": spec.coefficient_names}
     coords["regime"] = range(1, len(spec.variance_regimes) + 1)
     if spec.restricted:
         coords["free"] = [spec.coefficient_names[i] for i in free_coefficients(spec)[0]]
@@ -96,9 +100,10 @@ def coordinates(spec: Spec) -> dict[str, Any]:
 
 def annotate(posterior: Any, spec: Spec) -> None:
     """Give the draws their calendar, and say what a date's number is."""
-    posterior.coords["time"] = np.asarray(time_coordinate(spec.calendar.labels))
+    posterior.coords["time"] = np.asarray(time_coordinate(_rows(spec)))
     for name in date_variables(spec):
-        meaning = f"rows from {spec.calendar.text(0)} up to and including the last of the old regime"
+        rows = f"rows, in {2**spec.grain} parts each," if spec.grain else "rows"
+        meaning = f"{rows} from {spec.calendar.text(0)} up to and including the last of the old regime"
         posterior[name].attrs.update(long_name=f"date of the break in {name}, as a count of {meaning}", units="rows")
 
 
@@ -125,7 +130,9 @@ def as_arviz(spec: Spec, draws: Draws, chains: int) -> Any:
 def parameter_draws(spec: Spec, posterior: Any) -> dict[str, np.ndarray]:
     """By the names of a fit's table, (chain, draw) each; none if the variables are not the model's own."""
     shape, names = (posterior.sizes["chain"], posterior.sizes["draw"], -1), parameter_names(spec)
-    blocks = [posterior[name].to_numpy().reshape(shape) for name in ("beta", "sigma", "nu") if name in posterior]
+    blocks = [
+        posterior[name].to_numpy().reshape(shape) for name in ("beta", "sigma", spec.shape_name) if name in posterior
+    ]
     columns = [own for block in blocks for own in np.moveaxis(block, 2, 0)]
     return dict(zip(names, columns, strict=False)) if len(columns) >= len(names) else {}
 

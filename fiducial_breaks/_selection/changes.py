@@ -27,6 +27,7 @@ from fiducial_breaks._results.tests import BreakTests
 from fiducial_breaks._spec.dates import Dates
 from fiducial_breaks._spec.keys import Key
 from fiducial_breaks._spec.priors import Priors
+from fiducial_breaks._spec.sizes import check_vcov
 from fiducial_breaks._spec.spec import Spec
 from fiducial_breaks._stability.reference import Verdict, against_draws, null_draws
 from fiducial_breaks._stability.statistics import Options, has_wald
@@ -55,14 +56,17 @@ def change_tests(
     if not isinstance(model, BreakModel) or not model.date_names:
         raise InputError("change_tests needs a BreakModel with at least one break.")
     check_flag("diagnose", diagnose)
-    analysis, spec = model._analysis, model._spec
+    spec = (analysis := model._analysis.in_rows()).spec
+    check_vcov(spec, vcov)
     options = Options(level, vcov, False, errors, Replication(replications, random_seed, n_jobs))
     check_moments(vcov, False)
     (options if options.bootstrapped else replace(options, vcov="iid")).check(spec, spec.keys)
     rows, sentences, settled = {}, [], []
     with showing(progress):
         for j, name in enumerate(spec.date_names):
-            date, changed = spec.calendar.text(analysis.optimum.dates[j] - 1), []
+            if j - 1 in spec.space.starts:
+                continue
+            date, changed = spec.places.text(analysis.optimum.dates[j] - 1), []
             for what, null, dates, df, contrasts in _nulls(spec, analysis.optimum.dates, j):
                 if not df:
                     settled.append(f"{what} at {date}")
@@ -115,7 +119,7 @@ def _nulls(spec: Spec, dates: Dates, j: int) -> Iterator[tuple[str, Spec, Dates,
         regressor = regression.regressors[spec.coefficients[i].regressor]
         prefix = f"{regression.responses[regressor.equation]} ~ " * (spec.n > 1)
         term = f"`{regressor.term}`" if regressor.term in ("ar", "coefficients", "variance") else regressor.term
-        groups.setdefault(prefix + ("ar" if regressor.lags else term), []).append(i)
+        groups.setdefault(prefix + ("ar" if regressor.lags or regressor.lagged else term), []).append(i)
     if len(groups) > 1:
         groups["coefficients"] = spec.changes_at(j)
     unit, every = np.eye(len(spec.coefficients) + 1), np.eye(len(parameter_names(spec) + correlation_names(spec)))

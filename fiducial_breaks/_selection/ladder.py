@@ -14,6 +14,7 @@ from fiducial_breaks._likelihood.searches.partitions import BestPartitions
 from fiducial_breaks._likelihood.searches.segments import best_fit_segments
 from fiducial_breaks._model.setup import checked_analysis
 from fiducial_breaks._spec.keys import KeyName, check_disjoint, parse_key
+from fiducial_breaks._spec.sizes import has_room
 from fiducial_breaks._spec.spec import Spec
 from fiducial_breaks._stability.statistics import uses_wald
 
@@ -29,6 +30,11 @@ class Ladder:
         if not names:
             raise InputError('on must name at least one break key, such as "coefficients".')
         self.base, self.keys = base, [parse_key(name, base.regression, base.scaled) for name in names]
+        if any(key.gradual for key in self.keys):
+            raise InputError(
+                'These tests are for sudden changes. A ramp shows in them too: use on="intercept", whose warnings say '
+                "if the change is gradual. For a model with a ramp, change_tests(model) tests its size."
+            )
         check_disjoint([replace(key, count=1) for key in self.keys], base.regression)
         self.none: Counts = (0,) * len(self.keys)
         self.notices: list[str] = []
@@ -39,6 +45,8 @@ class Ladder:
         key, T, h = self.keys[k], self.base.T, self.base.h
         self._checked(self.only(k, 1))
         most, reason = min(wanted, T // h - 1), f"no more regimes of at least {plural(h, 'row')} fit in {T}"
+        while self.base.along and most > 1 and not has_room(self.base.with_keys([replace(key, count=most)]), 0):
+            most, reason = most - 1, f"{self.base.along.name} has too few different values for more"
         try:
             self._checked(self.only(k, most))
         except InputError as error:  # a middle regime can be degenerate where the outer ones are not
@@ -80,7 +88,7 @@ class Ladder:
 
     def examined(self) -> str:
         first, last = self.base.calendar.text(self.base.h - 1), self.base.calendar.text(self.base.T - self.base.h - 1)
-        return f"The dates from {first} to {last} were examined."
+        return f"The {'values' if self.base.along else 'dates'} from {first} to {last} were examined."
 
     def fitted(self, counts: Counts) -> Analysis:
         """The model, for a caller that wants its best dates."""

@@ -12,7 +12,6 @@ from fiducial_breaks._model import BreakModel
 from fiducial_breaks._model.criteria import CRITERIA
 from fiducial_breaks._remedies import spell
 from fiducial_breaks._results.display import Block, Result, warning_blocks
-from fiducial_breaks._results.tables import CONVENTION
 from fiducial_breaks._selection.ladder import Counts
 from fiducial_breaks._selection.rivals import Rivals, best
 
@@ -78,7 +77,7 @@ class Selection(Result):
         """The choice and its dates, and which methods disagree, in a sentence or two."""
         spec, dates = self.model._spec, self.model._analysis.optimum.dates
         at = {
-            key.name: ", ".join(spec.calendar.text(dates[j] - 1) for j in spec.space.of_key(k))
+            key.name: ", ".join(spec.places.text(dates[j] - 1) for j in spec.space.of_key(k))
             for k, key in enumerate(spec.keys)
         }
         found = [f"{_count(n)} in {key}" + (f" ({at[key]})" if n else "") for key, n in self.n_breaks.items()]
@@ -102,7 +101,7 @@ class Selection(Result):
         return self.steps
 
     def _blocks(self) -> list[Block]:
-        lead = [self._subject.description, f"{self.verdict} {CONVENTION * any(self.n_breaks.values())}"]
+        lead = [self._subject.description, f"{self.verdict} {self._subject.convention * any(self.n_breaks.values())}"]
         steps, table = self._rivals.quick_sequential(), self._rivals.quick_criteria()
         tests: list[Block] = [_SKIPPED.format("sequential tests", spell(method="sequential"))]
         criteria: list[Block] = [_SKIPPED.format("criteria", spell(method="bic"))]

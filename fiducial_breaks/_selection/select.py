@@ -17,7 +17,7 @@ from fiducial_breaks._errors import warn
 from fiducial_breaks._model import BreakModel
 from fiducial_breaks._model.criteria import CRITERIA
 from fiducial_breaks._model.lags import lag_candidates
-from fiducial_breaks._model.setup import Recipe
+from fiducial_breaks._model.setup import Recipe, refined
 from fiducial_breaks._selection.ladder import Ladder
 from fiducial_breaks._selection.result import Selection
 from fiducial_breaks._selection.rivals import Rivals, all_criteria, best, table
@@ -49,7 +49,7 @@ def select_breaks(
     Parameters
     ----------
     formula, data, **model
-        As for `BreakModel`, with its options `ar`, `max_ar`, `family`, `trim`, `time`, `dropna`, `nu` and `exposure`.
+        As for `BreakModel`, with all its options but `restrictions` and `priors`.
         With ``ar="bic"`` a criterion chooses lags and breaks together, on a common sample; the sequential method first
         chooses the lags by BIC without breaks.
     on
@@ -105,4 +105,4 @@ def select_breaks(
     for name in (name for name in capped if found[name] > 1):
         notes.append(f"The {found[name]} breaks in {name} are as many as were allowed, so there may be more.")
     warn(*doubts)
-    return Selection(BreakModel._of(chosen), method, found, rivals, notes, doubts)
+    return Selection(BreakModel._of(refined(chosen)), method, found, rivals, notes, doubts)

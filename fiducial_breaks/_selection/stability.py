@@ -49,7 +49,7 @@ def stability_tests(
     Parameters
     ----------
     formula, data, **model
-        As for `BreakModel`, with its options `ar`, `family`, `trim`, `time`, `dropna`, `nu` and `exposure`.
+        As for `BreakModel`, with all its options but `restrictions` and `priors`.
     on
         The break key.
     max_breaks

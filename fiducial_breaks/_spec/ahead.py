@@ -28,7 +28,12 @@ class Ahead:
     def __init__(self, regression: Regression, steps: int, data: Any) -> None:
         check_count("steps", steps, 1)
         check_cost(1e-4 * steps, f"Forecasting {steps:,} steps", "Use fewer", 5e4 * steps)
-        traits, self._regression, self.steps = regression.traits, regression, steps
+        if regression.along:
+            raise Unavailable(
+                f"The breaks lie along {regression.along.name}, not in time, so there is no next row to forecast. "
+                "fit().regimes has the coefficients on each side."
+            )
+        traits, self._regression, self.steps = regression.traits, regression.plain, steps
         assert traits.design is not None
         self._constants = {c: rest for c in traits.filters if (rest := self._rest(c)) is not None}
         self._rebuilt = [c for c in traits.dependent if c not in self._constants]
@@ -41,9 +46,7 @@ class Ahead:
         self.calendar, self._first = design.calendar, len(design.history) - steps
         self._evaluate = functools.cache(design.evaluator())
         self._check_known()
-        self.extras = {
-            role: self._evaluate(f"`{name}`").numbers()[-steps:] for role, name in design.table.extras.items()
-        }
+        self.extras = {role: self._evaluate(code).numbers()[-steps:] for role, code in design.table.extras.items()}
         self.given = self._from_data()
 
     @property
@@ -59,7 +62,7 @@ class Ahead:
 
     def _check_known(self) -> None:
         design, table, first = self._design, self._design.table, self._first
-        codes = [f"`{name}`" for name in table.extras.values()] + [y for y, _ in table.equations if self._rebuilt]
+        codes = [*table.extras.values()] + [y for y, _ in table.equations if self._rebuilt]
         for c, regressor in enumerate(self._regression.regressors):
             if regressor.place and c not in self._constants:
                 rhs, i = regressor.place

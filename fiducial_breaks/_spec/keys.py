@@ -17,7 +17,7 @@ Breaks = Mapping[KeyName, int] | KeyName | Sequence[KeyName] | int
 
 @dataclass(frozen=True)
 class Key:
-    """Parameters that share `count` dates."""
+    """Parameters that share `count` dates. Each ramp has two."""
 
     name: str
     count: int = 0
@@ -26,7 +26,17 @@ class Key:
 
     @property
     def date_names(self) -> list[str]:
-        return [self.name] if self.count == 1 else [f"{self.name}_{i + 1}" for i in range(self.count)]
+        names = [f"{self.name}_start", f"{self.name}_end"] if self.gradual else [self.name]
+        return names if self.breaks == 1 else [f"{name}_{i + 1}" for i in range(self.breaks) for name in names]
+
+    @property
+    def gradual(self) -> bool:
+        return any(shape.gradual for _, shape in self.changes)
+
+    @property
+    def breaks(self) -> int:
+        """As the user counts them."""
+        return self.count // (1 + self.gradual)
 
     @property
     def regressors(self) -> frozenset[int]:
@@ -39,7 +49,7 @@ class Key:
 
     @property
     def kinks(self) -> frozenset[int]:
-        """The trends whose slopes change without a jump."""
+        """The trends whose slopes change without a jump, or the intercepts that ramp."""
         return self.regressors - self.coefficients
 
 
@@ -66,13 +76,21 @@ def parse_breaks(breaks: Breaks, regression: Regression, scaled: bool) -> tuple[
     keys = []
     for name, count in counts:
         check_count(f"The number of breaks in {name!r}", count, 0)
-        keys.append(replace(parse_key(name, regression, scaled), count=int(count)))
-    keys = [key for key in keys if key.count]
+        key = parse_key(name, regression, scaled)
+        keys.append(replace(key, count=int(count) * (1 + key.gradual)))
+    keys = _beside_kinks([key for key in keys if key.count])
     check_disjoint(keys, regression)
     names = [name for key in keys for name in key.date_names]
     if twice := next((name for name in names if names.count(name) > 1), None):
         raise InputError(f"Two dates would both be named {twice}. Rename the column {twice}.")
     return tuple(keys)
+
+
+def _beside_kinks(keys: list[Key]) -> list[Key]:
+    """The coefficients in general are those that no other key lets kink or ramp."""
+    bent = jumps(c for key in keys for c in key.kinks)
+    rest = {key: key.changes - bent for key in keys if key.name in ("coefficients", "all")}
+    return [replace(key, changes=rest[key]) if rest.get(key) else key for key in keys]
 
 
 def parse_key(name: KeyName, regression: Regression, scaled: bool) -> Key:
@@ -86,6 +104,11 @@ def parse_key(name: KeyName, regression: Regression, scaled: bool) -> Key:
         parts = _parts(words, _vocabulary(regression, scaled, thorough=True), scaled)
     changes = frozenset().union(*(part.changes for part in parts))
     key = Key("+".join(part.name for part in parts), changes=changes, variance=any(part.variance for part in parts))
+    if key.gradual and (key.variance or not all(shape.gradual for _, shape in changes)):
+        raise InputError(
+            "A ramp has two dates, so it cannot share them with a sudden change. Give that a key of its own, as in "
+            '{"ramp": 1, "variance": 1}.'
+        )
     if len(key.regressors) < len(changes):
         raise InputError(
             f"The key {key.name} lets the slope of trend both jump and kink. Use kink for a continuous trend, or "
@@ -115,6 +138,8 @@ def check_disjoint(keys: Sequence[Key], regression: Regression) -> None:
                 raise InputError(
                     f"The keys {first.name} and {second.name} both break {shared[0]}. Each parameter belongs to one "
                     "key: name the terms one by one, or give one key more dates."
+                    + ' For a kink and a jump of one line, give {"kink": 1, "intercept": 1}.'
+                    * (not first.gradual and not second.gradual and bool(first.kinks or second.kinks))
                 )
 
 
@@ -142,9 +167,10 @@ def _missing(word: str, known: Mapping[str, Key], scaled: bool) -> InputError:
     causes = {
         "kink": (
             "A kink is a change in the slope of a straight trend: add + trend to the formula, and rename any column "
-            "of that name which is not one."
+            "of that name which is not one. With along=, add that variable."
         ),
         "ar": "The model has no lags to break: give ar=1 or more.",
+        "ramp": "A ramp is a gradual change in the intercept: remove the formula's 0 or -1.",
         "intercept": "The formula has no intercept to break: remove its 0 or -1.",
     }
     if not scaled:

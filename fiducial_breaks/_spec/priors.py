@@ -53,6 +53,7 @@ class Measure:
     df: float = FLAT_DF  # the inverse Wishart's degrees of freedom
     shape: tuple[float, float] = SHAPE_PRIOR
     log_weights: Mapping[int, np.ndarray] = field(default_factory=dict)  # by date, (T + 1,) each
+    usual_shape: bool = True  # whether the shape's prior is the family's own
 
     @property
     def flat_parameters(self) -> bool:
@@ -60,7 +61,7 @@ class Measure:
 
     @property
     def flat(self) -> bool:
-        return self.flat_parameters and not self.log_weights and self.shape == SHAPE_PRIOR
+        return self.flat_parameters and not self.log_weights and self.usual_shape
 
 
 def positive_pair(value: Any, what: str, signed: bool = False) -> tuple[float, float]:

@@ -10,6 +10,7 @@ import numpy as np
 
 from fiducial_breaks._effort import check_cost
 from fiducial_breaks._errors import InputError
+from fiducial_breaks._spec.along import Along
 from fiducial_breaks._spec.formula import syntax
 from fiducial_breaks._spec.formula.design import Design, Table, fit_design
 from fiducial_breaks._spec.formula.sides import codes_of, terms_of
@@ -17,13 +18,18 @@ from fiducial_breaks._spec.time.calendar import Calendar
 from fiducial_breaks._spec.traits import scalars
 from fiducial_breaks._spec.traits.feedback import Feedback
 from fiducial_breaks._spec.traits.traits import Regressor, Traits
+from fiducial_breaks._spec.traits.trends import trends
 
 Order = int | tuple[int, ...]  # the number of lags of the responses, or the lags themselves
 
 
 @dataclass(frozen=True, eq=False)
 class Regression:
-    """T rows of n responses and of K regressors, each regressor in one equation."""
+    """T rows of n responses and of K regressors, each regressor in one equation.
+
+    Under weights, `y` and `X` have been multiplied by their square `root`, so that every method sees errors of one
+    variance. `plain` has the user's own values.
+    """
 
     formula: str
     ar: Order
@@ -35,10 +41,34 @@ class Regression:
     traits: Traits
     notices: tuple[str, ...] = ()
     lag_choice: str = ""  # how `ar` was chosen, if it was
+    root: np.ndarray | None = None  # (T,)
+    along: Along | None = None
 
     @property
     def regressors(self) -> tuple[Regressor, ...]:
         return self.traits.regressors
+
+    @functools.cached_property
+    def plain(self) -> Regression:
+        if self.root is None:
+            return self
+        return replace(self, y=self.y / self.root[:, None], X=self.X / self.root[:, None], root=None)
+
+    def weighted(self, root: np.ndarray | None) -> Regression:
+        return self if root is None else replace(self, y=self.y * root[:, None], X=self.X * root[:, None], root=root)
+
+    def sorted_by(self, name: str) -> Regression:
+        """In the order of the column "along". Lags were taken in time order, and now count as given."""
+        extras = dict(self.extras)
+        order = np.argsort(values := extras.pop("along"), kind="stable")
+        along, X = Along(name, values[order], order, self.calendar.labels), self.X[order]
+        if along.values[0] == along.values[-1]:
+            raise InputError(f"{name} is constant, so no break can lie along it. Name another variable.")
+        regressors = tuple(replace(own, lags=(), reads=(), lagged=bool(own.lags)) for own in self.regressors)
+        steady = trends(X, np.arange(len(X))) | np.array([along.determines(x) for x in X.T], bool)
+        traits = Traits(regressors, X, steady=frozenset(np.flatnonzero(steady).tolist()))
+        extras, calendar = {role: own[order] for role, own in extras.items()}, Calendar.of_values(along.values, name)
+        return replace(self, calendar=calendar, y=self.y[order], X=X, extras=extras, traits=traits, along=along)
 
     @functools.cached_property
     def feedback(self) -> Feedback:
@@ -46,6 +76,8 @@ class Regression:
 
     def with_response(self, y: np.ndarray, lags: bool) -> Regression:
         """With other responses and, if `lags`, with the regressors that depend on them rebuilt."""
+        if self.root is not None:
+            return self.plain.with_response(y / self.root[:, None], lags).weighted(self.root)
         return replace(self, y=y, X=self.feedback.regressors_for(y) if lags else self.X, notices=())
 
     def fixed(self) -> Regression:
@@ -55,7 +87,9 @@ class Regression:
     def of_mean(self, y: np.ndarray) -> Regression:
         """The regression of other values, (T, 1), on a constant."""
         X = np.ones((len(y), 1))
-        return replace(self, y=y, X=X, traits=Traits((Regressor("intercept", "intercept", 0, constant=True),), X))
+        return replace(
+            self, y=y, X=X, traits=Traits((Regressor("intercept", "intercept", 0, constant=True),), X), root=None
+        )
 
     def name(self, c: int) -> str:
         """Regressor c's name, with its equation in a system."""
@@ -100,7 +134,17 @@ def build_regression(table: Table, ar: Order, skip: int = 0) -> Regression:
         "errors. Use its lag(...) instead."
         for name in dict.fromkeys(regressors[c].term for c in traits.simultaneous)
     ]
-    return Regression(table.formula, ar, design.calendar, responses, y, X, extras, traits, (*design.notices, *notices))
+    found = Regression(table.formula, ar, design.calendar, responses, y, X, extras, traits, (*design.notices, *notices))
+    if "weights" in extras and (wrong := extras["weights"] <= 0).any():
+        raise InputError(
+            f"The weights must be positive, but are not at {design.calendar.rows_text(np.flatnonzero(wrong))}. They "
+            "are precisions: one over each row's variance, up to a factor. Remove the rows that have none."
+        )
+    if "along" in extras:
+        if any(np.array_equal(extras["along"], own) for own in y.T):
+            raise InputError('along is the response itself. For its last value give along="lag(...)".')
+        found = found.sorted_by(table.extras["along"].replace("`", ""))
+    return found.weighted(np.sqrt(found.extras["weights"]) if "weights" in extras else None)
 
 
 def check_width(rows: int, width: int) -> None:

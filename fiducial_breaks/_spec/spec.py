@@ -4,22 +4,22 @@ from __future__ import annotations
 
 import copy
 import functools
-import math
+import itertools
+import operator
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from fiducial_breaks._checks import is_integer, is_number
-from fiducial_breaks._errors import InputError, plural, unknown
-from fiducial_breaks._remedies import spell
+from fiducial_breaks._errors import InputError, unknown
 from fiducial_breaks._spec import priors as prior_arrays
-from fiducial_breaks._spec.dates import DateSpace
+from fiducial_breaks._spec.along import Along
+from fiducial_breaks._spec.dates import Dates, DateSpace
 from fiducial_breaks._spec.keys import Key
 from fiducial_breaks._spec.priors import Measure, Priors
 from fiducial_breaks._spec.regression import Regression
-from fiducial_breaks._spec.restrictions import Restrictions, implied, parse_restrictions
+from fiducial_breaks._spec.restrictions import Restrictions, parse_restrictions
 from fiducial_breaks._spec.shapes import SHAPES, Shape
 from fiducial_breaks._spec.time.calendar import Calendar
 
@@ -53,6 +53,10 @@ class Spec:
     date_weights: Mapping[int, np.ndarray] = field(default_factory=dict)  # by date, in logs
     restrictions: Restrictions = field(default_factory=Restrictions)
     barred: Mapping[int, Sequence[int]] = field(default_factory=dict)  # by key: dates that are not identified
+    shape_name: str = ""  # what the family calls its shape parameter, if it has one
+    shape_prior: tuple[float, float] = prior_arrays.SHAPE_PRIOR
+    grain: int = 0  # where a kink may lie between two rows, a date counts rows in 2^grain parts
+    knots: Mapping[int, float] = field(default_factory=dict)  # or else: by date, the value at which it lies
 
     @property
     def T(self) -> int:
@@ -68,7 +72,55 @@ class Spec:
 
     @functools.cached_property
     def space(self) -> DateSpace:
-        return DateSpace(self.T, self.h, tuple(key.count for key in self.keys))
+        ramps = tuple(k for k, key in enumerate(self.keys) if key.gradual)
+        return DateSpace(self.T << self.grain, self.h << self.grain, tuple(key.count for key in self.keys), ramps)
+
+    @property
+    def along(self) -> Along | None:
+        return self.regression.along
+
+    @property
+    def plain(self) -> Spec:
+        """The same model of the rows without their weights."""
+        return self if self.regression.root is None else self._of(self.regression.plain)
+
+    @functools.cached_property
+    def places(self) -> Calendar:
+        """The label of each date from 1 on."""
+        if self.along is None or not (self.grain or self.knots):
+            return self.calendar
+        values = self.along.between(self.grain) if self.grain else self.along.values.copy()
+        values[np.array([*self.knots], int) - 1] = [*self.knots.values()]
+        return Calendar.of_values(values, self.along.name)
+
+    def allowed(self, k: int) -> np.ndarray:
+        """By date, whether key k may break there. Ties are never split, and a slope needs two values on each side."""
+        found = np.ones(self.space.T + 1, bool)
+        if self.along is not None:
+            values, X = self.places.labels.to_numpy(), self.regression.plain.X
+            sloped = any(self.along.determines(X[:, c]) for c in self.keys[k].regressors)
+            known = np.unique(self.along.values)
+            found[1:-1] = (
+                (values[1:] > values[:-1]) & (values[:-1] >= known[+sloped]) & (values[:-1] < known[-1 - sloped])
+            )
+        if k in self.barred:
+            found &= ~np.isin(np.arange(len(found)) >> self.grain, self.barred[k])
+        return found
+
+    def clock(self, p: Coefficient) -> tuple[np.ndarray, np.ndarray]:
+        """What a kink or a ramp is straight in: by row, and by date from 1 on."""
+        x = self.calendar.elapsed if p.shape.gradual else self.regression.plain.X[:, p.regressor]
+        moved = self.along is not None and (self.grain or self.knots)
+        return x, self.along.carried(x, self.places.labels.to_numpy(float)) if self.along and moved else x
+
+    def in_rows(self, dates: Sequence[int]) -> tuple[Spec, Dates]:
+        """The same model at these dates, with dates that count whole rows."""
+        rows = tuple(int(date) >> self.grain for date in dates)
+        if not self.grain:
+            return self, rows
+        pairs = sorted(zip(self.space.key, rows, dates, strict=True), key=lambda own: bool(self.keys[own[0]].kinks))
+        knots = {row: float(self.places.labels[date - 1]) for _, row, date in pairs}
+        return replace(self, grain=0, knots=knots), rows
 
     @functools.cached_property
     def date_names(self) -> list[str]:
@@ -91,7 +143,9 @@ class Spec:
         for c in range(len(self.regression.regressors)):
             k = next((k for k, key in enumerate(self.keys) if c in key.regressors), None)
             shape = SHAPES[0] if k is None else dict(self.keys[k].changes)[c]
-            found += [Coefficient(c, r, *ends, k, shape) for r, ends in enumerate(self.space.regimes(k))]
+            edges = [start for start, _ in self.space.regimes(k)]
+            edges = [edges[0], *edges[1 :: 1 + shape.gradual], len(self.space) + 1]
+            found += [Coefficient(c, r, *ends, k, shape) for r, ends in enumerate(itertools.pairwise(edges))]
         return found
 
     @functools.cached_property
@@ -100,7 +154,7 @@ class Spec:
         sigmas = (
             ["sigma"] if self.variance_key is None else [f"sigma[{r + 1}]" for r in range(len(self.variance_regimes))]
         )
-        taken, names = [*sigmas * self.scaled, *["nu"] * (self.family != "normal" and self.scaled)], []
+        taken, names = [*sigmas * self.scaled, self.shape_name], []
         for p in self.coefficients:
             name, regime = self.regression.name(p.regressor), "" if p.key is None else f"[{p.regime + 1}]"
             names.append(f"`{name}`{regime}" if name + regime in taken else name + regime)
@@ -111,21 +165,25 @@ class Spec:
     ) -> list[Any]:
         """Each equation's x'β in `rows`, which may lie past the sample, where the regressors are X.
 
-        `beta` and `edges` are NumPy's or PyTensor's, and `at(c, row)` then looks up regressor c in a row of the sample.
+        X has no weights. `beta` and `edges` are NumPy's or PyTensor's, and `at(values, i)` then looks up a value.
         """
-        totals = [np.zeros(len(rows))] * self.n
+        totals, at = [np.zeros(len(rows))] * self.n, at or operator.getitem
         for i, p in enumerate(self.coefficients):
             x, date, e = X[:, p.regressor], edges[p.start], self.regression.regressors[p.regressor].equation
             if p.regime == 0:
                 totals[e] = beta[i] * x + totals[e]
-            else:
-                anchor = at(p.regressor, date - 1) if at else self.regression.X[date - 1, p.regressor]
-                totals[e] = (beta[i] - beta[i - 1]) * p.shape.effect(x, rows, date, anchor) + totals[e]
+                continue
+            ends: list[Any] = [None]
+            if p.shape.continuous:
+                clock, knots = self.clock(p)
+                x = clock[np.minimum(rows, self.T - 1)] if p.shape.gradual else x
+                ends = [at(knots, edges[p.start + later] - 1) for later in range(1 + p.shape.gradual)]
+            totals[e] = (beta[i] - beta[i - 1]) * p.shape.effect(x, rows, date // 2**self.grain, *ends) + totals[e]
         return totals
 
     def changes_at(self, j: int) -> list[int]:
-        """The coefficients whose regimes start at date j. Each follows that of the regime before."""
-        return [i for i, p in enumerate(self.coefficients) if p.start == j]
+        """The coefficients whose regimes start at date j, or whose ramps end there. Each follows its earlier self."""
+        return [i for i, p in enumerate(self.coefficients) if p.start == j - (j - 1 in self.space.starts)]
 
     @functools.cached_property
     def coefficient_groups(self) -> dict[str, list[int]]:
@@ -133,7 +191,7 @@ class Spec:
         groups: dict[str, list[int]] = {}
         for i, p in enumerate(self.coefficients):
             regressor = self.regression.regressors[p.regressor]
-            words = [regressor.name, regressor.term, *["ar"] * bool(regressor.lags), "coefficients"]
+            words = [regressor.name, regressor.term, *["ar"] * bool(regressor.lags or regressor.lagged), "coefficients"]
             if self.n > 1:
                 words += [f"{self.regression.responses[regressor.equation]} ~ {word}" for word in words]
             if p.key is not None:
@@ -146,6 +204,8 @@ class Spec:
         """With the user's priors and restrictions read into arrays."""
         if not isinstance(priors.dates or {}, Mapping):
             raise InputError('priors must be like fb.Priors(coefficients=(0, 10), dates={"variance": weights}).')
+        if priors.dates and self.along:
+            raise InputError("Weights on the dates are for breaks in time. With along=, narrow the range with trim.")
         weights, names = {}, self.date_names
         for name, prior in (priors.dates or {}).items():
             if name not in names:
@@ -166,8 +226,9 @@ class Spec:
         return Measure(
             *prior_arrays.coefficient_prior(priors.coefficients, self.coefficient_groups, len(self.coefficients)),
             *prior_arrays.variance_prior(priors.sigma, self.n),
-            prior_arrays.positive_pair(priors.nu or prior_arrays.SHAPE_PRIOR, "(shape, rate) of nu"),
+            prior_arrays.positive_pair(priors.nu or self.shape_prior, "(shape, rate) of nu"),
             self.date_weights,
+            priors.nu is None or tuple(priors.nu) == self.shape_prior,
         )
 
     @functools.cached_property
@@ -190,74 +251,16 @@ class Spec:
 
     def with_response(self, y: np.ndarray, lags: bool = True) -> Spec:
         """The same model of other values of the responses. What was worked out about its structure is kept."""
+        return self._of(self.regression.with_response(y, lags))
+
+    def _of(self, regression: Regression) -> Spec:
         other = copy.copy(self)
-        object.__setattr__(other, "regression", self.regression.with_response(y, lags))
+        object.__setattr__(other, "regression", regression)
         return other
 
     def with_keys(self, keys: Sequence[Key]) -> Spec:
         """The same regression with other breaks, and without what refers to the old ones."""
         kept = tuple(key for key in keys if key.count)
-        return replace(self, keys=kept, priors=Priors(), date_weights={}, restrictions=Restrictions(), barred={})
-
-
-def shortest_regime(trim: float, T: int) -> int:
-    """h, from a share of the sample or a number of rows."""
-    if is_integer(trim) and trim >= 1:
-        return int(trim)
-    if not is_number(trim) or not 0 < trim <= 0.5:
-        raise InputError(
-            f"trim must be a share of the sample above 0 and at most 0.5, such as 0.15, or a whole number of rows, "
-            f"not {trim!r}."
-        )
-    return math.floor(trim * T + 1e-9)
-
-
-def rows_needed(spec: Spec, key: Key) -> int:
-    """The fewest rows in a regime of `key` that keep the fiducial distribution proper."""
-    regression, n = spec.regression, spec.n
-    own = max(len(key.regressors.intersection(regression.equation(e))) for e in range(n))
-    if not key.variance:
-        return max(own + spec.scaled, 1)
-    # The regime must outnumber all coefficients that can act in it, or they could fit it exactly.
-    acting = {regressor.name for regressor in regression.regressors}
-    others = {regression.regressors[c].name for k in spec.keys if k is not key for c in k.regressors}
-    return max(len(acting) + len(others) + n, own + n + 1)
-
-
-def check_changes(spec: Spec) -> None:
-    """Refuse a date at which the restrictions let nothing change."""
-    unit = np.eye(len(spec.coefficients))
-    for j, name in enumerate(spec.date_names if spec.restricted else ()):
-        jumps = [unit[i] - unit[i - 1] for i in spec.changes_at(j)]
-        if not spec.key_of(j).variance and all(implied(spec.restrictions, jump) for jump in jumps):
-            raise InputError(f"Under the restrictions nothing changes at {name}. Drop that break, or a restriction.")
-
-
-def check_sizes(spec: Spec) -> None:
-    """Refuse more breaks or parameters than the sample can hold."""
-    T, h = spec.T, spec.h
-    widest = max(
-        sum(spec.regression.regressors[p.regressor].equation == e for p in spec.coefficients) for e in range(spec.n)
-    )
-    for key in spec.keys:
-        needed = rows_needed(spec, key)
-        if h < needed:
-            fits = (key.count + 1) * needed <= T
-            raise InputError(
-                f"The regimes of {key.name} are too short for their parameters: they need at least "
-                f"{plural(needed, 'row')}, but the trimming allows {h} of the {T}. "
-                + (f"Set {spell(trim=needed)} (rows) or more, or use" if fits else "Give more data, or use")
-                + " fewer regressors, lags or breaks."
-            )
-        if (key.count + 1) * h > T:
-            room = T // (key.count + 1)
-            raise InputError(
-                f"{plural(key.count, 'break')} in {key.name} need {key.count + 1} regimes of at least {h} rows, but "
-                f"with {T} rows at most {plural(max(T // h - 1, 0), 'break')} fit. Ask for fewer"
-                + (f", or set {spell(trim=room)} (rows) or less." if room >= needed else ".")
-            )
-    if (needed := widest + spec.scaled * (spec.n + 1)) > T:
-        raise InputError(
-            f"The sample has {plural(T, 'row')} after lags, but the parameters need at least {needed}. Give more "
-            "data, or use fewer regressors, lags or breaks."
+        return replace(
+            self, keys=kept, priors=Priors(), date_weights={}, restrictions=Restrictions(), barred={}, grain=0, knots={}
         )

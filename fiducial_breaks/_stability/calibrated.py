@@ -96,7 +96,7 @@ class Calibration:
         x, moments = [part.x for part in self.parts], [part.moments for part in self.parts]
         dates, rows = [], []
         for samples, reach in self._batches(count):
-            edges = best_edges(x, samples, moments, self.parts[0].h, most, _GRID)[2:]
+            edges = best_edges(x, samples, moments, self.parts[0].h, most, _GRID, self.parts[0].cuts)[2:]
             dates.append([tuple(own[0, 1:-1].tolist()) for own in edges])
             rows.append(np.column_stack([self._at(samples, own, reach) / (own.shape[1] - 2) for own in edges]))
         return dates[0], np.concatenate(rows)

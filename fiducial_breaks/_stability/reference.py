@@ -56,8 +56,8 @@ def source(spec: Spec, key: Key, form: str, options: Options) -> Source:
 
 
 def beside_a_trend(spec: Spec, key: Key) -> bool:
-    """Andrews' law does not hold for coefficients beside a trend."""
-    return trending(spec) and bool(key.regressors)
+    """Andrews' law does not hold for coefficients beside a trend, nor for rows in a variable's order (Hansen 1996)."""
+    return bool(spec.along or (trending(spec) and key.regressors))
 
 
 def short(spec: Spec, key: Key) -> bool:
@@ -192,7 +192,7 @@ def reference_note(spec: Spec, keys: list[Key], form: str, options: Options) -> 
     kinds = {source(spec, key, form, options) for key in keys}
     simulated = "simulated for this sample" + " where the limit law would not hold" * ("limit" in kinds)
     note = f"P-values are {'asymptotic' if kinds == {'limit'} else simulated}."
-    if any(beside_a_trend(spec, key) for key in keys):
+    if not spec.along and any(beside_a_trend(spec, key) for key in keys):
         note += " They assume that the series is stationary around its trend."
     if options.vcov != "iid" and options.textbook:
         note += " These textbook robust tests can reject far too often; the default ones hold their level."

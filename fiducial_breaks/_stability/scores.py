@@ -14,6 +14,7 @@ import numpy as np
 
 from fiducial_breaks._analysis.analysis import Analysis
 from fiducial_breaks._analysis.evidence import density_terms
+from fiducial_breaks._analysis.moments import ones
 from fiducial_breaks._asymptotics.longrun import MOST_PERSISTENT
 from fiducial_breaks._likelihood.families.base import MM, M, S
 from fiducial_breaks._likelihood.simulate import variance_regime
@@ -39,6 +40,7 @@ class Scores:
     variance: bool
     vcov: str
     h: int
+    cuts: np.ndarray | None  # the dates that are allowed, with 0 and T, unless all are
 
     @functools.cached_property
     def leverage(self) -> np.ndarray:
@@ -109,7 +111,13 @@ class Scores:
 
 
 def best_edges(
-    x: list[np.ndarray], samples: list[np.ndarray], moments: list[np.ndarray], h: int, most: int, points: int
+    x: list[np.ndarray],
+    samples: list[np.ndarray],
+    moments: list[np.ndarray],
+    h: int,
+    most: int,
+    points: int,
+    cuts: np.ndarray | None = None,
 ) -> list[np.ndarray]:
     """For 0, ..., `most` dates that several regressions share, each sample's least-squares edges, (B, dates + 2).
 
@@ -117,6 +125,7 @@ def best_edges(
     """
     T, q, first = x[0].shape[1], sum(map(len, x)), 0
     grid = np.unique(np.r_[np.linspace(0, T, min(T, points) + 1).astype(int), 0:T:h])
+    grid = grid if cuts is None else np.unique(cuts[np.searchsorted(cuts, grid)])
     joint, sums = np.zeros((len(grid), q, q)), np.empty((len(grid), q, len(samples[0])), np.float32)
     for own_x, e, own_moments in zip(x, samples, moments, strict=True):
         own = slice(first, first := first + len(own_x))
@@ -143,6 +152,7 @@ def scores_of(null: Analysis, alternative: Surface, k: int, vcov: str) -> list[S
     """The regressions that test the alternative's key k: one for its coefficients, and one for its variance."""
     spec, estimate, key, found = null.spec, null.estimate, alternative.spec.keys[k], []
     regime = variance_regime(spec, estimate.dates)
+    cuts = np.flatnonzero(alternative.spec.allowed(k)) if spec.along else None
     weights = estimate.cov[regime, 0, 0] ** -0.5
     e = estimate.residuals[:, 0] * weights
     squares = e * e
@@ -156,11 +166,14 @@ def scores_of(null: Analysis, alternative: Surface, k: int, vcov: str) -> list[S
         x = alternative.problem.data[alternative.problem.columns[changing, BASE]]
         hinged = np.array([[alternative.spec.coefficients[i].shape.continuous] for i in changing])
         basis = np.linalg.qr((null.surface.design(estimate.dates) * weights).T)[0]
-        found.append(_scores(e, basis, x * weights, x * hinged, weights, False, vcov, spec.h))
+        rest = x * weights, x / ones(spec) * hinged, weights * ones(spec), False, vcov, spec.h, cuts
+        found.append(_scores(e, basis, *rest))
     if key.variance:
-        ones, regimes = np.ones((1, spec.T)), regime[:, None] == np.arange(regime[-1] + 1)
+        level, regimes = np.ones((1, spec.T)), regime[:, None] == np.arange(regime[-1] + 1)
         found.append(
-            _scores(squares, regimes / np.sqrt(regimes.sum(axis=0)), ones, 0 * ones, ones[0], True, vcov, spec.h)
+            _scores(
+                squares, regimes / np.sqrt(regimes.sum(axis=0)), level, 0 * level, level[0], True, vcov, spec.h, cuts
+            )
         )
     return found
 

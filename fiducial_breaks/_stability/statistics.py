@@ -19,6 +19,7 @@ from fiducial_breaks._errors import InputError
 from fiducial_breaks._likelihood.surface import Surface, integers
 from fiducial_breaks._spec.dates import Dates
 from fiducial_breaks._spec.keys import Key
+from fiducial_breaks._spec.sizes import check_vcov
 from fiducial_breaks._spec.spec import Spec
 from fiducial_breaks._stability.wald import wald
 
@@ -51,6 +52,7 @@ class Options:
         if self.level < 0.5:
             raise InputError(f"level is the confidence level: for tests at {self.level:.0%} give {1 - self.level:g}.")
         check_moments(self.vcov, self.pooled)
+        check_vcov(spec, self.vcov)
         check_flag("textbook", self.textbook)
         if self.errors is not None:
             check_errors(self.errors, any(key.variance for key in keys))
@@ -118,6 +120,10 @@ def places(alternative: Spec, dates: Dates, k: int) -> Iterator[tuple[int, np.nd
     for gap, (a, b) in enumerate(itertools.pairwise([0, *dates[own.start : own.stop - 1], space.T])):
         if b - a >= 2 * space.h:
             values, j = integers(range(a + space.h, b - space.h + 1)), own.start + gap
+            if alternative.along:  # a date within a tie stands for the tie's end
+                if not len(cuts := values[alternative.allowed(k)[values]]):
+                    continue
+                values = cuts[np.searchsorted(cuts, values).clip(max=len(cuts) - 1)]
             yield j, np.insert(np.tile(np.array(dates, int), (len(values), 1)), j, values, axis=1)
 
 

@@ -60,7 +60,7 @@ class Design:
         if not (isinstance(drawn, tuple) and len(drawn) == 2 and isinstance(drawn[1], Mapping)):
             raise InputError('generate must return the data and the true dates, such as (frame, {"variance": 50}).')
         analysis, dates = Recipe(self.formula, drawn[0], **self.model).analysis(self.breaks), drawn[1]
-        names, calendar = analysis.spec.date_names, analysis.spec.calendar
+        names, calendar = analysis.spec.date_names, analysis.spec.places
         if not names or set(dates) != set(names):
             raise InputError(f"generate must give a true date for each of the model's: {listing(names) or '(none)'}.")
         return analysis, [None if dates[name] is None else calendar.row(dates[name]) + 1 for name in names]
@@ -90,7 +90,7 @@ def from_model(model: BreakModel, *, errors: Literal["parametric", "resample", "
         raise InputError("A study of a fit needs a BreakModel with at least one break.")
     analysis, spec, dates = model._analysis, model._spec, model._fit(None).dates
     check_errors(errors, spec.variance_key is not None)
-    draw = Resampler(analysis, errors, pooled=False)
+    draw = Resampler(analysis.in_rows(), errors, pooled=False)
     quick = [name for name, method in METHODS.items() if not method.simulates and not method.obstacle(spec)]
     generate = functools.partial(_with_dates, draw, dates)
     return _Fitted("fitted model", generate, spec.regression.formula, 0, methods=quick, _source=analysis)

@@ -114,6 +114,9 @@ class Cell:
         for i, level in enumerate(self.levels):
             for j, s in enumerate(run_method(analysis, name, level, options | {"diagnose": False}).values()):
                 members, support, true = s._members, space.support(j), truth[j]
+                if analysis.spec.along:
+                    low, high, place = analysis.subject.placed(analysis.spec, [support[0], support[-1], true or 0])
+                    support, true = range(low, high + 1), place or None
                 admissible = np.count_nonzero((members >= support.start) & (members < support.stop))
                 if true is not None:
                     inside[i, j, members[np.abs(members - true) <= OFFSETS[-1]] - true - OFFSETS[0]] = True

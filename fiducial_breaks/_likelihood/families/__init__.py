@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fiducial_breaks._likelihood.families import normal, poisson, student_t
+from fiducial_breaks._likelihood.families import binomial, negative_binomial, normal, poisson, student_t
 from fiducial_breaks._likelihood.families.base import Family
 from fiducial_breaks._spec.spec import Spec
 
@@ -10,6 +10,8 @@ FAMILIES: dict[str, Family] = {
     "normal": normal.FAMILY,
     "student_t": student_t.FAMILY,
     "poisson": poisson.FAMILY,
+    "negative_binomial": negative_binomial.FAMILY,
+    "binomial": binomial.FAMILY,
 }
 
 

@@ -23,7 +23,8 @@ FAMILY = Family(
     "normal",
     "normal errors",
     _density,
-    pymc=lambda pm, mean, sigma, _: (pm.Normal, {"mu": mean, "sigma": sigma}),
-    draw=lambda rng, mean, _: mean + rng.standard_normal(mean.shape),
+    pymc=lambda pm, mean, sigma, *_: (pm.Normal, {"mu": mean, "sigma": sigma}),
+    draw=lambda rng, mean, *_: mean + rng.standard_normal(mean.shape),
     concave=True,
+    columns=("weights",),
 )

@@ -7,21 +7,17 @@ import math
 import numpy as np
 
 from fiducial_breaks._errors import InputError
-from fiducial_breaks._likelihood.families.base import LOG, MM, NM, NN, NS, SHAPE_RANGE, SM, SS, Family, M, N, S
+from fiducial_breaks._likelihood.families.base import LOG, MM, NM, NN, NS, SM, SS, Family, M, N, S, ShapeParameter
+from fiducial_breaks._likelihood.families.special import digamma_steps
 from fiducial_breaks._spec.spec import Spec
+
+_NU = ShapeParameter("nu", ends=("the tails are heavier still", "the errors are as good as normal"))
 
 
 def _density(y: np.ndarray, mean: np.ndarray, sigma: float, nu: float, derivatives: bool, out: np.ndarray) -> None:
     constant = math.lgamma((nu + 1) / 2) - math.lgamma(nu / 2) - 0.5 * math.log(math.pi * nu) - math.log(sigma)
-    # The first two derivatives of the constant in log ν, from the recurrence and the series of the digamma function.
-    x, first, second = nu / 2, 0.0, 0.0
-    while derivatives and x < 20:
-        first += 1 / x - 1 / (x + 0.5)
-        second += 1 / (x + 0.5) ** 2 - 1 / x**2
-        x += 1
-    first += 1 / (2 * x) + 1 / (8 * x**2) - 1 / (64 * x**4) + 1 / (128 * x**6)
-    second += -1 / (2 * x**2) - 1 / (4 * x**3) + 1 / (16 * x**5) - 3 / (64 * x**7)
-    first, second = nu * first / 2 - 0.5, nu * first / 2 + nu * nu * second / 4
+    first, second = digamma_steps(nu / 2, 0.5) if derivatives else (0.0, 0.0)
+    first, second = nu * first / 2 - 0.5, nu * first / 2 + nu * nu * second / 4  # of the constant, in log ν
     inverse = 1 / sigma
     for t in range(len(y)):
         z = (y[t] - mean[t]) * inverse
@@ -44,9 +40,9 @@ def _density(y: np.ndarray, mean: np.ndarray, sigma: float, nu: float, derivativ
 
 def _check(spec: Spec) -> None:
     """With enough equal values, a scale of zero at that value has an infinite likelihood."""
-    y, key = spec.regression.y[:, 0], spec.variance_key
+    y, key = spec.regression.plain.y[:, 0], spec.variance_key
     values, counts = np.unique(y, return_counts=True)
-    value, nu = values[np.argmax(counts)], spec.shape or SHAPE_RANGE[0]
+    value, nu = values[np.argmax(counts)], spec.shape or _NU.bounds[0]
     rows, starts = (
         (spec.T, np.zeros(1, int)) if key is None else (spec.h, spec.space.shortest_regimes(spec.keys[key].count))
     )
@@ -65,8 +61,9 @@ FAMILY = Family(
     "student_t",
     "Student-t errors",
     _density,
-    pymc=lambda pm, mean, sigma, nu: (pm.StudentT, {"nu": nu, "mu": mean, "sigma": sigma}),
-    draw=lambda rng, mean, nu: mean + rng.standard_t(nu, mean.shape),
-    shaped=True,
+    pymc=lambda pm, mean, sigma, nu, _: (pm.StudentT, {"nu": nu, "mu": mean, "sigma": sigma}),
+    draw=lambda rng, mean, nu, _: mean + rng.standard_t(nu, mean.shape),
+    shape=_NU,
+    columns=("weights",),
     check=_check,
 )

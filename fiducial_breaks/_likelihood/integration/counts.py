@@ -1,4 +1,4 @@
-"""The fiducial integral of a Poisson regression in which only the intercept breaks.
+"""The fiducial integral of a Poisson regression in which only the intercept breaks, or of proportions alone.
 
 Given the other coefficients γ, each regime's intercept integrates in closed form and the dates sum by a
 forward-backward pass. What is left is an integral over γ, by the trapezoid rule on a lattice that is filled
@@ -10,7 +10,6 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.special import digamma, polygamma
 
 from fiducial_breaks._likelihood.searches.local import Search
 from fiducial_breaks._likelihood.searches.partitions import SummedPartitions
@@ -31,8 +30,9 @@ class CountIntegral:
             and spec.regression.X[0, 0] == 1
             and len(regressors) <= len(_NODES)
         )
-        breaks = len(spec.keys) <= 1 and all(key.regressors == {0} for key in spec.keys)
-        return spec.family == "poisson" and shape and breaks and not spec.restricted
+        breaks = len(spec.keys) <= 1 and all(key.coefficients == key.regressors == {0} for key in spec.keys)
+        closed = spec.family == "poisson" or (spec.family == "binomial" and len(regressors) == 1)
+        return closed and shape and breaks and not spec.restricted
 
     @staticmethod
     def seconds(surface: Surface) -> float:
@@ -94,7 +94,7 @@ class CountIntegral:
             base = readout[:, R:] @ gamma
             raw[:, R:] += share * np.array([base[R:], base[R:] ** 2])
             for r, fixed, others, weight in partitions.regimes():
-                S, E = segments.totals(fixed, others)
-                mean = base[r] + digamma(S) - np.log(E)
-                raw[:, r] += share * weight @ mean, share * weight @ (mean**2 + polygamma(1, S))
+                mean, variance = segments.moments(fixed, others)
+                mean += base[r]
+                raw[:, r] += share * weight @ mean, share * weight @ (mean**2 + variance)
         return raw

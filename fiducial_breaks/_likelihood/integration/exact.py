@@ -29,11 +29,13 @@ class Marginals:
     `moments()` gives the means and standard deviations, (2, P + V n), of the coefficients and of each regime's
     standard deviations, averaged over the dates. It costs a second pass, so it waits until it is asked for.
     `dates(rng, count)` gives independent draws of all the dates, (count, D), where the engine can.
+    `log_widths` is, for a ramp, the log probability of each number of dates from its start to its end.
     """
 
     log_joint: np.ndarray
     moments: Callable[[], np.ndarray]
     dates: Callable[[np.random.Generator, int], np.ndarray] | None
+    log_widths: np.ndarray | None = None
 
 
 def integrable(surface: Surface) -> bool:
@@ -103,6 +105,7 @@ def _enumerate(surface: Surface) -> Marginals:
     space = surface.spec.space
     log_joint = np.full((len(space), space.T + 1), -np.inf)
     segments = GaussianSegments(surface, "ssr") if surface.spec.pure else None
+    widths = np.full(space.T + 1, -np.inf) if space.ramps else None
     for head, values in _slices(space) if len(space) else ():
         if segments:
             row = _pure_log_marginal(surface, segments, head, values)
@@ -112,7 +115,10 @@ def _enumerate(surface: Surface) -> Marginals:
         last[:] = np.logaddexp(last, row) if head else row
         if head:
             log_joint[0, head[0]] = np.logaddexp.reduce(row)
-    return Marginals(log_joint, *(functools.partial(own, surface, log_joint) for own in (_enumerated_moments, _drawn)))
+        if widths is not None:
+            np.logaddexp(own := widths[1 : len(row) + 1], row, out=own)
+    moments, drawn = (functools.partial(own, surface, log_joint) for own in (_enumerated_moments, _drawn))
+    return Marginals(log_joint, moments, drawn, widths)
 
 
 def _drawn(surface: Surface, log_joint: np.ndarray, rng: np.random.Generator, count: int) -> np.ndarray:

@@ -34,6 +34,13 @@ class Search:
     def profile(self, dates: Dates, j: int) -> np.ndarray:
         """The profile over `space.between(dates, j)`; where that is costly, interpolated away from the peaks."""
         values = integers(self.space.between(dates, j))
+        if not self.surface.spec.along:
+            return self._profile(dates, j, values)
+        found, open_ = np.full(len(values), -np.inf), self.surface.problem.log_weights[j, values] > -np.inf
+        found[open_] = self._profile(dates, j, values[open_])
+        return found
+
+    def _profile(self, dates: Dates, j: int, values: np.ndarray) -> np.ndarray:
         if len(values) <= max(2 * _GRID, _SCAN_SECONDS / self.surface.seconds):
             return self.surface.profile(dates, j, values)
         known = np.full(len(values), np.nan)

@@ -7,9 +7,10 @@ from dataclasses import dataclass
 from typing import Literal, Protocol
 
 import numpy as np
-from scipy.special import gammaln, xlogy
+from scipy.special import betaln, digamma, gammaln, polygamma, xlogy
 
 from fiducial_breaks._jit import larger, vector_kernel
+from fiducial_breaks._likelihood.families.base import trials_of
 from fiducial_breaks._likelihood.searches.means import MeanSegments
 from fiducial_breaks._likelihood.sums.problem import pair_index
 from fiducial_breaks._likelihood.surface import Surface
@@ -150,21 +151,54 @@ class CountSegments:
         E = np.maximum(E, 1e-16 * self.exposure[-1])
         return (gammaln(S) if self.integrated else xlogy(S, S)) - S * np.log(E)
 
+    def moments(self, fixed: int, others: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The mean and the variance of the regimes' working intercepts."""
+        S, E = self.totals(fixed, others)
+        return digamma(S) - np.log(E), polygamma(1, S)
+
+    def draw(self, rng: np.random.Generator, edges: np.ndarray) -> np.ndarray:
+        """Those intercepts for each row of edges. A rate is its count's gamma variable over its exposure."""
+        return np.log(rng.standard_gamma(np.diff(self.counts[edges])) / np.diff(self.exposure[edges]))
+
+
+@dataclass(frozen=True, eq=False)
+class ShareSegments(CountSegments):
+    """The same for S successes and F failures, which stand in `exposure`. The integral over the logit is B(S, F)."""
+
+    offset: float = 0.0
+
+    def scores(self, fixed: int, first: int, stop: int) -> np.ndarray:
+        S, F = self.totals(fixed, slice(first, stop))
+        if self.integrated:  # regimes without both outcomes are too short to be admissible
+            return np.asarray(betaln(np.maximum(S, 1), np.maximum(F, 1)))
+        return np.asarray(xlogy(S, S) + xlogy(F, F) - xlogy(S + F, S + F))
+
+    def moments(self, fixed: int, others: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        S, F = self.totals(fixed, others)
+        return digamma(S) - digamma(F) - self.offset, polygamma(1, S) + polygamma(1, F)
+
+    def draw(self, rng: np.random.Generator, edges: np.ndarray) -> np.ndarray:
+        S, F = (rng.standard_gamma(np.diff(own[edges])) for own in (self.counts, self.exposure))
+        return np.log(S / F) - self.offset
+
 
 def count_segments(surface: Surface, shift: np.ndarray | float, integrated: bool) -> CountSegments:
     """`shift` is the other regressors' part of the linear predictor."""
     counts, exposure = surface.spec.regression.y[:, 0], np.exp(surface.problem.offset + shift)
+    if surface.spec.family == "binomial":
+        sums = (np.r_[0.0, np.cumsum(own)] for own in (counts, trials_of(surface.spec)[:, 0] - counts))
+        return ShareSegments(next(sums), next(sums), integrated, offset=surface.problem.offset[0])
     return CountSegments(np.r_[0.0, np.cumsum(counts)], np.r_[0.0, np.cumsum(exposure)], integrated)
 
 
 def best_fit_segments(surface: Surface) -> Segments | None:
     """Scores whose sum over the regimes rises with the profile likelihood, if the model has such."""
     spec = surface.spec
-    level = [regressor.constant for regressor in spec.regression.regressors] == [True]
+    level = [regressor.constant for regressor in spec.regression.regressors] == [True] and spec.regression.root is None
     if surface.gaussian and spec.separable and spec.keys:
         return GaussianSegments(surface, "loglik")
     if surface.gaussian and spec.pure and spec.n == 1:
         return MeanSegments(surface.problem.sums[1:2]) if level else GaussianSegments(surface, "ssr")
-    if spec.family == "poisson" and spec.pure and level:
+    if spec.family in ("poisson", "binomial") and spec.pure and level:
         return count_segments(surface, 0.0, integrated=False)
     return None

@@ -9,15 +9,22 @@ import numpy as np
 from fiducial_breaks._jit import inner, kernel, tiny
 from fiducial_breaks._likelihood.sums.borrow import borrow
 from fiducial_breaks._likelihood.sums.problem import (
+    AFTER,
     BASE,
+    BEFORE,
     EQUATION,
     HINGE,
+    OPENS,
+    ROOM_AFTER,
+    ROOM_BEFORE,
     START,
     STOP,
     Problem,
     Work,
-    anchor,
     pair_index,
+    piece,
+    pieces,
+    row,
 )
 
 _SINGULAR = 1e-11  # a pivot this small beside its diagonal entry is rounding error
@@ -30,26 +37,41 @@ def _sum(sums: np.ndarray, i: int, j: int, start: int, stop: int) -> float:
     return sums[pair, stop] - sums[pair, start]
 
 
+@tiny
+def _bent(p: Problem, edges: np.ndarray, i: int, j: int, first: int, last: int) -> float:
+    """The product of two columns over these rows, where one at least is a hinge or a ramp."""
+    one, total = len(p.data) - 1, 0.0
+    for k in range(pieces(p, i)):
+        a, from_i, to_i, shift_i, scale_i = piece(p, edges, i, k)
+        for m in range(pieces(p, j)):
+            b, from_j, to_j, shift_j, scale_j = piece(p, edges, j, m)
+            start, stop = max(first, from_i, from_j), min(last, to_i, to_j)
+            if start < stop:
+                value = _sum(p.sums, a, b, start, stop) - shift_i * _sum(p.sums, one, b, start, stop)
+                if shift_j:
+                    value -= shift_j * (
+                        _sum(p.sums, one, a, start, stop) - shift_i * _sum(p.sums, one, one, start, stop)
+                    )
+                total += scale_i * scale_j * value
+    return total
+
+
 @inner
 def fill_gram(p: Problem, w: Work, edges: np.ndarray) -> None:
     """The design's cross-products within each regime of the variance."""
-    columns, one = p.columns, p.data.shape[0] - 1
+    columns = p.columns
     for r in range(len(p.regimes)):
-        first, last = edges[p.regimes[r, 0]], edges[p.regimes[r, 1]]
+        first, last = row(p, edges, p.regimes[r, 0]), row(p, edges, p.regimes[r, 1])
         w.rows[r] = last - first
         for i in range(len(columns)):
-            a, from_i, to_i = columns[i, BASE], edges[columns[i, START]], edges[columns[i, STOP]]
+            a, from_i, to_i = columns[i, BASE], row(p, edges, columns[i, START]), row(p, edges, columns[i, STOP])
             for j in range(i + 1):
-                b, from_j = columns[j, BASE], edges[columns[j, START]]
-                start, stop = max(first, from_i, from_j), min(last, to_i, edges[columns[j, STOP]])
-                value = 0.0
-                if start < stop:
-                    value = _sum(p.sums, a, b, start, stop)
-                    if columns[i, HINGE] or columns[j, HINGE]:
-                        shift_i, shift_j = anchor(p, edges, i), anchor(p, edges, j)
-                        value -= shift_i * _sum(p.sums, one, b, start, stop)
-                        value -= shift_j * (_sum(p.sums, one, a, start, stop) - shift_i * (stop - start))
-                w.gram[r, i, j] = value
+                start = max(first, from_i, row(p, edges, columns[j, START]))
+                stop = min(last, to_i, row(p, edges, columns[j, STOP]))
+                if columns[i, HINGE] or columns[j, HINGE]:
+                    w.gram[r, i, j] = _bent(p, edges, i, j, start, stop)
+                else:
+                    w.gram[r, i, j] = _sum(p.sums, a, columns[j, BASE], start, stop) if start < stop else 0.0
 
 
 @tiny
@@ -110,10 +132,10 @@ def solve(p: Problem, w: Work) -> float:
             A[i, j] = p.prior[i, j]
     for r in range(len(p.regimes)):
         for i in range(len(p.columns)):
-            e, row = p.columns[i, EQUATION], min(i, P)
+            e, place = p.columns[i, EQUATION], min(i, P)
             for j in range(i + 1):
                 value = w.precision[r, e, p.columns[j, EQUATION]] * w.gram[r, i, j]
-                A[row, min(j, P)] += 2 * value if P <= j < i else value
+                A[place, min(j, P)] += 2 * value if P <= j < i else value
     if F < P:
         restrict(p.basis, A, w.half, w.factor)
     return factorise(w.factor, F + 1, F)
@@ -217,14 +239,24 @@ def identified(p: Problem, w: Work, edges: np.ndarray) -> bool:
 
 
 @tiny
+def room(p: Problem, edges: np.ndarray, j: int) -> tuple[int, int]:
+    """The first and the last value that date j can take between its neighbours."""
+    around = p.neighbours
+    return edges[around[j, BEFORE]] + around[j, ROOM_BEFORE], edges[around[j, AFTER]] - around[j, ROOM_AFTER]
+
+
+@tiny
 def date_weight(p: Problem, edges: np.ndarray) -> float:
     """The log prior weight of the dates; -inf unless they are admissible."""
     total = 0.0
     for j in range(len(p.neighbours)):
-        if edges[j] - edges[p.neighbours[j, 0]] < p.h or edges[p.neighbours[j, 1]] - edges[j] < p.h:
+        first, last = room(p, edges, j)
+        if not first <= edges[j] <= last:
             return -math.inf
     for j in range(len(p.neighbours)):
         total += p.log_weights[j, edges[j]]
+        if p.neighbours[j, OPENS]:
+            total -= p.narrow * math.log(edges[j + 1] - edges[j])
     return total
 
 
@@ -236,11 +268,16 @@ def predict(p: Problem, edges: np.ndarray, beta: np.ndarray, first: int, last: i
         for t in range(len(out)):
             out[t] = p.offset[first + t] if len(p.offset) else 0.0
     for i in range(p.basis.shape[0] - 1):
-        start, stop = max(first, edges[p.columns[i, START]]), min(last, edges[p.columns[i, STOP]])
-        shift, slope = anchor(p, edges, i), beta[i]
-        x, out = p.data[p.columns[i, BASE], start:stop], mean[p.columns[i, EQUATION], start:stop]
-        for t in range(len(x)):
-            out[t] += slope * (x[t] - shift)
+        for k in range(pieces(p, i)):
+            base, start, stop, shift, scale = piece(p, edges, i, k)
+            start, stop, slope = max(first, start), min(last, stop), scale * beta[i]
+            x, out = p.data[base, start:stop], mean[p.columns[i, EQUATION], start:stop]
+            for t in range(len(x)):
+                out[t] += slope * x[t]
+            if shift:
+                x = p.data[len(p.data) - 1, start:stop]
+                for t in range(len(x)):
+                    out[t] -= slope * shift * x[t]
 
 
 @kernel

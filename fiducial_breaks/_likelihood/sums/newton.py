@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fiducial_breaks._jit import inner, kernel, tiny
-from fiducial_breaks._likelihood.families.base import LOG, MM, NM, NN, NS, SHAPE_RANGE, SM, SS, M, N, S
+from fiducial_breaks._likelihood.families.base import LOG, MM, NM, NN, NS, SM, SS, TRIALS, M, N, S
 from fiducial_breaks._likelihood.sums.algebra import (
     back_substitute,
     best_coefficients,
@@ -27,14 +27,14 @@ from fiducial_breaks._likelihood.sums.algebra import (
 )
 from fiducial_breaks._likelihood.sums.borrow import borrow
 from fiducial_breaks._likelihood.sums.gaussian import log_coefficient_prior
-from fiducial_breaks._likelihood.sums.problem import BASE, START, STOP, Problem, Work, anchor
+from fiducial_breaks._likelihood.sums.problem import BASE, Problem, Work, piece, pieces, row
 
 
 class Scratch(NamedTuple):
     """Scratch space, and what it takes to read ψ. Q is the length of ψ before the restrictions."""
 
     mean: np.ndarray  # (1, T)
-    terms: np.ndarray  # (T, 10): the density's output
+    terms: np.ndarray  # (T, 11): the density's output
     beta: np.ndarray  # (P,)
     score: np.ndarray  # (Q,)
     hessian: np.ndarray  # (Q, Q): minus the Hessian, lower triangle
@@ -47,9 +47,16 @@ class Scratch(NamedTuple):
     trial: np.ndarray  # (len(ψ),)
     scales: int  # V, or 0
     shape: float  # the fixed shape, or NaN where it is the last entry of ψ
+    bounds: tuple[float, float]  # of its log
 
 
-def make_scratch(p: Problem, scaled: bool, shape: float) -> Scratch:
+def blank_terms(trials: np.ndarray) -> np.ndarray:
+    terms = np.zeros((len(trials), TRIALS + 1))
+    terms[:, TRIALS:] = trials
+    return terms
+
+
+def make_scratch(p: Problem, scaled: bool, shape: float, bounds: tuple[float, float], trials: np.ndarray) -> Scratch:
     P, F, T = p.basis.shape[0] - 1, p.basis.shape[1] - 1, p.data.shape[1]
     scales = len(p.regimes) * scaled
     extra = scales + math.isnan(shape)
@@ -58,7 +65,7 @@ def make_scratch(p: Problem, scaled: bool, shape: float) -> Scratch:
     Q, size = basis.shape
     return Scratch(
         mean=np.zeros((1, T)),
-        terms=np.zeros((T, 10)),
+        terms=blank_terms(trials),
         beta=np.zeros(P),
         score=np.zeros(Q),
         hessian=np.zeros((Q, Q)),
@@ -71,6 +78,7 @@ def make_scratch(p: Problem, scaled: bool, shape: float) -> Scratch:
         trial=np.zeros(size),
         scales=scales,
         shape=shape,
+        bounds=(math.log(bounds[0]), math.log(bounds[1])),
     )
 
 
@@ -105,7 +113,7 @@ def fill_terms(
     predict(p, edges, s.beta, first, last, s.mean)
     shape = math.exp(psi[len(psi) - 1]) if math.isnan(s.shape) else s.shape
     for r in range(len(p.regimes)):
-        a, b = max(first, edges[p.regimes[r, 0]]), min(last, edges[p.regimes[r, 1]])
+        a, b = max(first, row(p, edges, p.regimes[r, 0])), min(last, row(p, edges, p.regimes[r, 1]))
         if a < b:
             sigma = math.exp(psi[F + r]) if s.scales else 1.0
             density(y[a:b], s.mean[0][a:b], sigma, shape, derivatives, s.terms[a:b])
@@ -129,17 +137,18 @@ def log_density(p: Problem, s: Scratch, density: Any, edges: np.ndarray, psi: np
 @tiny
 def _dot(p: Problem, s: Scratch, edges: np.ndarray, term: int, i: int, j: int, a: int, b: int) -> float:
     """The sum over rows a to b of a term times design columns i and j; -1 stands for a column of ones."""
-    row_i = row_j = 0
-    shift_i = shift_j = 0.0
-    if i >= 0:
-        a, b = max(a, edges[p.columns[i, START]]), min(b, edges[p.columns[i, STOP]])
-        row_i, shift_i = p.columns[i, BASE], anchor(p, edges, i)
-    if j >= 0:
-        a, b = max(a, edges[p.columns[j, START]]), min(b, edges[p.columns[j, STOP]])
-        row_j, shift_j = p.columns[j, BASE], anchor(p, edges, j)
-    total, terms, x, z = 0.0, s.terms[a:b], p.data[row_i][a:b], p.data[row_j][a:b]
-    for t in range(len(x)):
-        total += terms[t, term] * (x[t] - shift_i if i >= 0 else 1.0) * (z[t] - shift_j if j >= 0 else 1.0)
+    total = 0.0
+    for k in range(pieces(p, i) if i >= 0 else 1):
+        base_i, from_i, to_i, shift_i, scale_i = piece(p, edges, i, k) if i >= 0 else (0, a, b, 0.0, 1.0)
+        for m in range(pieces(p, j) if j >= 0 else 1):
+            base_j, from_j, to_j, shift_j, scale_j = piece(p, edges, j, m) if j >= 0 else (0, a, b, 0.0, 1.0)
+            start, stop, own = max(a, from_i, from_j), min(b, to_i, to_j), 0.0
+            terms, x, z = s.terms[start:stop], p.data[base_i][start:stop], p.data[base_j][start:stop]
+            one = p.data[len(p.data) - 1][start:stop]
+            for t in range(len(x)):
+                left, right = x[t] - shift_i * one[t] if i >= 0 else 1.0, z[t] - shift_j * one[t] if j >= 0 else 1.0
+                own += terms[t, term] * left * right
+            total += scale_i * scale_j * own
     return total
 
 
@@ -149,10 +158,10 @@ def _differentiate(p: Problem, s: Scratch, edges: np.ndarray, psi: np.ndarray) -
     P, F, T, Q = len(s.beta), p.basis.shape[1] - 1, p.data.shape[1], len(s.score)
     for i in range(Q):
         kind_i = 0 if i < P else 1 if i < P + s.scales else 2
-        a, b = (edges[p.regimes[i - P, 0]], edges[p.regimes[i - P, 1]]) if kind_i == 1 else (0, T)
+        a, b = (row(p, edges, p.regimes[i - P, 0]), row(p, edges, p.regimes[i - P, 1])) if kind_i == 1 else (0, T)
         for j in range(-1, i + 1):  # -1 is the score
             kind_j = 0 if j < P else 1 if j < P + s.scales else 2
-            c, d = (edges[p.regimes[j - P, 0]], edges[p.regimes[j - P, 1]]) if kind_j == 1 else (0, T)
+            c, d = (row(p, edges, p.regimes[j - P, 0]), row(p, edges, p.regimes[j - P, 1])) if kind_j == 1 else (0, T)
             term = (M, S, N)[kind_i] if j < 0 else (MM, SM, SS, NM, NS, NN)[kind_i * (kind_i + 1) // 2 + kind_j]
             value = _dot(p, s, edges, term, i if i < P else -1, j if j < P else -1, max(a, c), min(b, d))
             if j < 0:
@@ -205,7 +214,7 @@ def _direction(s: Scratch, size: int) -> float:
 def _climb(p: Problem, s: Scratch, density: Any, edges: np.ndarray, psi: np.ndarray, tolerance: float) -> float:
     """Move ψ to the nearest peak and return its height, leaving the information's factors in `s.factor`."""
     size, F, shaped = len(psi), p.basis.shape[1] - 1, math.isnan(s.shape)
-    low, high = math.log(SHAPE_RANGE[0]), math.log(SHAPE_RANGE[1])
+    low, high = s.bounds
     derivatives = bool(1)  # for a literal, Numba would compile `log_density` once more
     value = log_density(p, s, density, edges, psi, derivatives)
     for _ in range(200):

@@ -13,13 +13,16 @@ from fiducial_breaks._likelihood.sums.scaling import Scaling
 from fiducial_breaks._spec.spec import Spec
 
 BASE, START, STOP, EQUATION, HINGE = range(5)
+RAMP = 2  # in the place HINGE, where a kink has 1
+BEFORE, AFTER, ROOM_BEFORE, ROOM_AFTER, OPENS = range(5)
 
 
 class Problem(NamedTuple):
     """Everything in the working variables of `scaling.py`.
 
     The design has P + n columns, the coefficients' and then the responses'. Each is a row of `data` between two
-    edges and zero elsewhere; a hinge has that row's value just before its start subtracted.
+    edges and zero elsewhere; a hinge has its knot subtracted. A ramp is a hinge up to the next edge, scaled to
+    reach one there, and one from then on. Under weights, the row of ones is their root.
     """
 
     data: np.ndarray  # (d, T): K regressors and n responses; with kinks, their clocks from 0 to 1 and ones follow
@@ -27,13 +30,16 @@ class Problem(NamedTuple):
     offset: np.ndarray  # (T,) added to the linear predictor, or (0,)
     columns: np.ndarray  # (P + n, 5): BASE, START, STOP, EQUATION, HINGE
     regimes: np.ndarray  # (V, 2): the edges of each regime of the variance
-    neighbours: np.ndarray  # (D, 2): the edges around each date
+    neighbours: np.ndarray  # (D, 5): the edges around each date, the room that they need, and if it OPENS a ramp
     log_weights: np.ndarray  # (D, T + 1): prior weights of the dates, -inf where barred
     basis: np.ndarray  # (P + 1, F + 1): takes (-free coefficients, 1) to (-coefficients, 1)
     prior: np.ndarray  # (P + 1, P + 1): minus twice the log prior, as a quadratic form in (-coefficients, 1)
     prior_scale: np.ndarray  # (n,): with prior_df, the inverse Wishart on each covariance
     prior_df: float
     prior_shape: tuple[float, float]  # the gamma prior on a shape parameter; (0, 0) for none
+    knots: np.ndarray  # (clocks, dates): each clock's value at each date
+    grain: int  # an edge lies in the row edge >> grain
+    narrow: float  # the power of one over a ramp's width in the measure
     h: int
     shared: bool  # whether the best coefficients depend on the covariances
 
@@ -62,11 +68,13 @@ def make_problem(spec: Spec, scaling: Scaling) -> Problem:
     for p in spec.coefficients:
         hinge, e = p.shape.continuous and p.regime > 0, regression.regressors[p.regressor].equation
         base = K + spec.n + list(scaling.clocks).index(p.regressor) if hinge else p.regressor
-        columns.append((base, p.start, D + 1 if p.shape.continuous else p.stop, e, hinge))
+        columns.append((base, p.start, D + 1 if p.shape.continuous else p.stop, e, hinge * (1 + p.shape.gradual)))
     columns += [(K + e, D, D + 1, e, False) for e in range(spec.n)]
-    log_weights = np.zeros((D, spec.T + 1))
-    for k, dates in spec.barred.items():
-        log_weights[np.ix_(np.array(space.of_key(k)), np.array(dates, dtype=int))] = -np.inf
+    log_weights = np.zeros((D, space.T + 1))
+    for k in range(len(spec.keys)) if spec.barred or spec.along else ():
+        log_weights[space.of_key(k)] = np.where(spec.allowed(k), 0.0, -np.inf)
+    knots = [np.r_[0, (spec.clock(p)[1] - first) / span] for p, first, span in scaling.clocks.values()]
+    around = [(*space.neighbours[j], *space.gaps[j], j in space.starts) for j in range(D)]
     data, sums = working_data(spec, scaling, regression.X, regression.y)
     return Problem(
         data=data,
@@ -74,14 +82,17 @@ def make_problem(spec: Spec, scaling: Scaling) -> Problem:
         offset=working_offset(spec, scaling, regression.X),
         columns=np.array(columns, dtype=np.int64),
         regimes=np.array(spec.variance_regimes, dtype=np.int64),
-        neighbours=np.array(space.neighbours, dtype=np.int64).reshape(D, 2),
+        neighbours=np.array(around, dtype=np.int64).reshape(D, 5),
         log_weights=log_weights,
         basis=_basis(spec, scaling),
         prior=np.zeros((P + 1, P + 1)),
         prior_scale=np.zeros(spec.n),
         prior_df=0.0,
         prior_shape=(0.0, 0.0),
-        h=spec.h,
+        knots=np.array(knots).reshape(len(knots), space.T + 1),
+        grain=spec.grain,
+        narrow=0.0,
+        h=space.h,
         shared=not (spec.separable or (spec.n == 1 and spec.variance_key is None)),
     )
 
@@ -99,6 +110,7 @@ def with_measure(problem: Problem, spec: Spec, scaling: Scaling) -> Problem:
         prior_scale=measure.scale / scaling.unit**2,
         prior_df=float(measure.df),
         prior_shape=measure.shape,
+        narrow=1.0,
         shared=bool(problem.shared or measure.precision.any()),
     )
 
@@ -127,7 +139,8 @@ def working_data(spec: Spec, scaling: Scaling, X: np.ndarray, y: np.ndarray) -> 
     data = np.empty((width + len(clocks) + bool(clocks), spec.T))
     np.matmul(scaling.columns, np.concatenate([X.T, y.T]), out=data[:width])
     if clocks:
-        data[width:-1], data[-1] = [(X[:, c] - first) / span for c, (first, span) in clocks.items()], 1.0
+        data[width:-1], data[-1] = [(spec.clock(p)[0] - first) / span for p, first, span in clocks.values()], 1.0
+        data[width:] *= 1.0 if spec.regression.root is None else spec.regression.root
     return data, running_products(data)
 
 
@@ -171,9 +184,31 @@ def running_products(data: np.ndarray) -> np.ndarray:
 
 
 @tiny
-def anchor(p: Problem, edges: np.ndarray, i: int) -> float:
-    """What is subtracted from column i."""
-    return p.data[p.columns[i, BASE], edges[p.columns[i, START]] - 1] if p.columns[i, HINGE] else 0.0
+def row(p: Problem, edges: np.ndarray, k: int) -> int:
+    """The first row after edge k."""
+    return edges[k] >> p.grain
+
+
+@tiny
+def pieces(p: Problem, i: int) -> int:
+    return 2 if p.columns[i, HINGE] == RAMP else 1
+
+
+@tiny
+def piece(p: Problem, edges: np.ndarray, i: int, k: int) -> tuple[int, int, int, float, float]:
+    """Piece k of column i: a row of `data`, from one row up to another, less so many ones, times a factor."""
+    base, first, one = p.columns[i, BASE], p.columns[i, START], len(p.data) - 1
+    start, stop = row(p, edges, first), row(p, edges, p.columns[i, STOP])
+    if not p.columns[i, HINGE]:
+        return base, start, stop, 0.0, 1.0
+    clock = base - one + len(p.knots)
+    knot = p.knots[clock, edges[first]]
+    if p.columns[i, HINGE] != RAMP:
+        return base, start, stop, knot, 1.0
+    middle = row(p, edges, first + 1) - (p.grain == 0)  # so that a step is free of the clock's rounding
+    if k:
+        return one, middle, stop, 0.0, 1.0
+    return base, start, middle, knot, 1 / (p.knots[clock, edges[first + 1]] - knot)
 
 
 @tiny

@@ -12,9 +12,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from fiducial_breaks._errors import InputError, listing
-from fiducial_breaks._spec.spec import Spec
+from fiducial_breaks._spec.spec import Coefficient, Spec
 
 _ROUNDING = 1e-13  # a column this close to the span of others, relative to their size, lies in it
+
+# By regressor with a kink or a ramp: a coefficient of it, its clock's first value, and how far that moves.
+Clocks = dict[int, tuple[Coefficient, float, float]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +29,7 @@ class Scaling:
     origin: np.ndarray  # (P,)
     baseline: np.ndarray  # (K,): the coefficients without breaks
     unit: np.ndarray  # (n,): the residual standard deviations without breaks
-    clocks: dict[int, tuple[float, float]]  # by regressor with a kink: its first value, and how far it moves
+    clocks: Clocks
 
 
 def make_scaling(spec: Spec, target: np.ndarray) -> Scaling:
@@ -53,8 +56,8 @@ def make_scaling(spec: Spec, target: np.ndarray) -> Scaling:
             columns[K + e, own] = -baseline[own] / unit[e]
         columns[K + e, K + e] = 1 / unit[e]
     origin = baseline[[p.regressor for p in spec.coefficients]]
-    X = regression.X
-    clocks = {c: (X[0, c], X[-1, c] - X[0, c]) for key in spec.keys for c in sorted(key.kinks)}
+    bent = {p.regressor: (p, spec.clock(p)[0]) for p in spec.coefficients if p.shape.continuous}
+    clocks = {c: (p, x[0], x[-1] - x[0]) for c, (p, x) in bent.items()}
     return Scaling(columns, _readout(spec, columns, unit, clocks), origin, baseline, unit, clocks)
 
 
@@ -63,14 +66,15 @@ def _triangle(matrix: np.ndarray) -> np.ndarray:
     return np.asarray(np.linalg.qr(matrix, mode="r"))
 
 
-def _readout(spec: Spec, columns: np.ndarray, unit: np.ndarray, clocks: dict[int, tuple[float, float]]) -> np.ndarray:
+def _readout(spec: Spec, columns: np.ndarray, unit: np.ndarray, clocks: Clocks) -> np.ndarray:
     """A kinked trend works as a trend that never breaks and, for each later regime, a hinge in its clock."""
     coefficients = spec.coefficients
     readout = np.zeros((len(coefficients), len(coefficients)))
     for i, p in enumerate(coefficients):
         for j, q in enumerate(coefficients):
             if q.shape.continuous and q.regime > 0:
-                readout[i, j] = (q.regressor == p.regressor and q.regime <= p.regime) / clocks[q.regressor][1]
+                span = 1.0 if q.shape.gradual else clocks[q.regressor][2]
+                readout[i, j] = (q.regressor == p.regressor and q.regime <= p.regime) / span
             elif q.key is None or q.shape.continuous or q.regime == p.regime:
                 readout[i, j] = columns[q.regressor, p.regressor]
         readout[i] *= unit[spec.regression.regressors[p.regressor].equation]

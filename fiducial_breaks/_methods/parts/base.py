@@ -6,7 +6,7 @@ import functools
 import inspect
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, is_dataclass, replace
-from typing import Any
+from typing import Any, Literal
 
 from fiducial_breaks._analysis.analysis import Analysis
 from fiducial_breaks._results.sets import DateSet, DateSets
@@ -26,6 +26,7 @@ class Method:
     run: Callable[..., DateSets | list[DateSet]]
     assumptions: str
     obstacles: tuple[Obstacle, ...] = ()
+    along: Literal["none", "jumps", "all"] = "none"  # the breaks that it takes along a variable
 
     @functools.cached_property
     def _parameters(self) -> dict[str, Any]:
@@ -53,4 +54,6 @@ class Method:
         return self.defaults.get("replications", 0) is None
 
     def obstacle(self, spec: Spec) -> str | None:
+        if spec.along and self.along != "all" and (self.along == "none" or spec.grain):
+            return "it takes no kink between two rows" if self.along == "jumps" else "it is for rows in time order"
         return next((reason for check in self.obstacles if (reason := check(spec))), None)

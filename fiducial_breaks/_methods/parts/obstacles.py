@@ -26,7 +26,12 @@ def unrestricted(spec: Spec) -> str | None:
 
 
 def no_kink(spec: Spec) -> str | None:
-    return "its limit law is for a jump, not a kink" if any(key.kinks for key in spec.keys) else None
+    bent = "ramp" if spec.space.ramps else "kink"
+    return f"its limit law is for a jump, not a {bent}" if any(key.kinks for key in spec.keys) else None
+
+
+def no_ramp(spec: Spec) -> str | None:
+    return "it is for sudden changes, not a ramp" if spec.space.ramps else None
 
 
 def no_trend(spec: Spec) -> str | None:

@@ -36,7 +36,7 @@ class Robust(NamedTuple):
 def robust_marginal(surface: Surface, dates: Dates, j: int, plain: Marginal, vcov: str, pooled: bool) -> Robust:
     """Date j's robust distribution. The other `dates` stay fixed."""
     spec, support = surface.spec, surface.spec.space.support(j)
-    prior = spec.measure.log_weights.get(j, np.zeros(spec.T + 1))[support.start : support.stop]
+    prior = spec.measure.log_weights.get(j, np.zeros(spec.space.T + 1))[support.start : support.stop]
     fitted, weights = surface, _weights(surface, dates)
     if weights is not None:
         fitted, plain = _weighted(surface, weights, plain)
@@ -46,8 +46,10 @@ def robust_marginal(surface: Surface, dates: Dates, j: int, plain: Marginal, vco
     plausible = support.start + np.r_[mode, np.searchsorted(np.cumsum(softmax(logs / 2)), _SHARES)]
     values, counts = np.unique(plausible.clip(between.start, between.stop - 1), return_counts=True)
     candidates = [(*dates[:j], value, *dates[j + 1 :]) for value in values.tolist()]
-    candidates = [own if not spec.barred or surface.value(own) > -np.inf else dates for own in candidates]
-    seen = [evidence(surface, fitted.estimate(own), j, weights) for own in candidates]
+    candidates = [
+        own if not (spec.barred or spec.along) or surface.value(own) > -np.inf else dates for own in candidates
+    ]
+    seen = [_evidence(surface, fitted, own, j, weights) for own in candidates]
     size, serial, before, after, rows = np.average([_ratios(own, vcov) for own in seen], axis=0, weights=counts)
     key, (fitted_away, searched) = spec.key_of(j), _persistence(spec, j)
     if vcov == "hac":
@@ -59,8 +61,8 @@ def robust_marginal(surface: Surface, dates: Dates, j: int, plain: Marginal, vco
     early, late = (shape * (1.0 if pooled else max(spread, np.sqrt(spread))) for spread in (after, before))
     distance, top = np.arange(len(logs)) - mode, logs[mode]
     omega = np.where(distance < 0, early, late)
-    omega *= serial if key.kinks else variance_of_sums(serial, np.maximum(np.abs(distance), 1))
-    if key.regressors and not key.kinks:
+    omega *= serial if key.kinks or spec.grain else variance_of_sums(serial, np.maximum(np.abs(distance), 1))
+    if key.regressors and not (key.kinks or spec.grain):
         local = local_variance(np.average([own.noise for own in seen], axis=0, weights=counts))
         omega *= _between(local, support.start + mode - (between.start - spec.h), distance)
 
@@ -76,6 +78,12 @@ def robust_marginal(surface: Surface, dates: Dates, j: int, plain: Marginal, vco
     return Robust(Marginal(plain.first, p, batches), omegas, weights is not None)
 
 
+def _evidence(surface: Surface, fitted: Surface, dates: Dates, j: int, weights: np.ndarray | None) -> Evidence:
+    if weights is None:
+        surface, dates = surface.in_rows(dates)
+    return evidence(surface, (surface if weights is None else fitted).estimate(dates), j, weights)
+
+
 def _persistence(spec: Spec, j: int) -> tuple[float, float]:
     """How many slowly moving columns are fitted around date j, and how many change there, beyond a mean's.
 
@@ -88,7 +96,7 @@ def _persistence(spec: Spec, j: int) -> tuple[float, float]:
         bases = [np.linalg.qr(regression.X[:, own])[0] for own in groups if own]
         return float(np.mean([np.vdot(Q[1:], Q[:-1]) for Q in bases])) if bases else 0.0
 
-    if not key.regressors:
+    if not key.regressors or spec.along:
         return 0.0, 0.0
     changing = count(key.regressors)
     return max(count(range(len(regression.regressors))) + changing + bool(key.kinks) - 2, 0), max(changing - 1, 0)
@@ -114,7 +122,7 @@ def _weights(surface: Surface, dates: Dates) -> np.ndarray | None:
         return None
     if spec.keys[0].variance or spec.keys[0].kinks:
         return None
-    return row_weights(spec.regression.X, surface.estimate(dates).residuals[:, 0])
+    return row_weights(spec.regression.plain.X, surface.estimate(dates).residuals[:, 0])
 
 
 def _weighted(surface: Surface, weights: np.ndarray, plain: Marginal) -> tuple[Surface, Marginal]:

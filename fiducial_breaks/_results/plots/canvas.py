@@ -15,7 +15,7 @@ from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.ticker import MaxNLocator
 
 from fiducial_breaks._errors import InputError
-from fiducial_breaks._results.plots.lettering import Refitting, room
+from fiducial_breaks._results.plots.lettering import Refitting, literal, room
 from fiducial_breaks._spec.time.calendar import Calendar
 from fiducial_breaks._spec.time.labels import runs
 from fiducial_breaks._spec.time.spacing import wall_clock
@@ -80,8 +80,18 @@ class TimeAxis:
         self.x = mdates.date2num(labels.tz_localize(None).to_numpy()) if self.dated else labels.to_numpy(dtype=float)
         middles = (self.x[1:] + self.x[:-1]) / 2
         self.edges = np.r_[2 * self.x[0] - middles[0], middles, 2 * self.x[-1] - middles[-1]]
+        self._along = str(labels.name) if calendar.along else ""
+        if calendar.along:  # a label stands for all values up to the next
+            self.edges = np.r_[self.x, self.x[-1]]
 
     def apply(self, ax: Axes) -> None:
+        if self._along:
+            margin = 0.02 * np.ptp(self.x)
+            ax.set_xlim(self.x[0] - margin, self.x[-1] + margin)
+            min(ax.get_shared_x_axes().get_siblings(ax), key=lambda own: own.get_position().y0).set_xlabel(
+                literal(self._along)
+            )
+            return
         if self.dated:
             locator = mdates.AutoDateLocator(minticks=4, maxticks=10)
             ax.xaxis_date()

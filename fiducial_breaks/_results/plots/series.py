@@ -25,8 +25,10 @@ class Series:
         self.entries: list[tuple[Any, str]] = []
         self._breaks: list[tuple[Any, str]] = []
         self._labels: list[Annotation] = []
+        self.x: np.ndarray = self.time.x if subject.points is None else subject.points
+        styles = STYLES if subject.points is None else "osx+"
         for e, name in enumerate(subject.responses):
-            (line,) = ax.plot(self.time.x, subject.y[:, e], STYLES[e % 4], color=GREY, linewidth=0.7)
+            (line,) = ax.plot(self.x, subject.y[:, e], styles[e % 4], color=GREY, linewidth=0.7, markersize=2.5)
             self.entries += [(line, name)] * (len(subject.responses) > 1)
         ax.set_ylabel(subject.responses[0] if len(subject.responses) == 1 else "")
         self.time.apply(ax)
@@ -38,8 +40,8 @@ class Series:
 
     def bands(self, ax: Axes, mean: np.ndarray, low: np.ndarray, high: np.ndarray) -> None:
         for e in range(mean.shape[1]):
-            band = ax.fill_between(self.time.x, low[:, e], high[:, e], color=SHADE, linewidth=0, zorder=0)
-            (line,) = ax.plot(self.time.x, mean[:, e], STYLES[e % 4], color=INK, linewidth=1.3, zorder=3)
+            band = ax.fill_between(self.x, low[:, e], high[:, e], color=SHADE, linewidth=0, zorder=0)
+            (line,) = ax.plot(self.x, mean[:, e], STYLES[e % 4], color=INK, linewidth=1.3, zorder=3)
             self.entries += [(line, "regime mean"), (band, "± 2 s.d.")] * (e == 0)
 
     def mark(self, i: int, date: int, title: str, members: np.ndarray | None = None) -> str:

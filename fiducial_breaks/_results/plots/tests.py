@@ -21,7 +21,7 @@ def plot_statistic(
 ) -> Axes:
     top, below = stack = panels(ax, [2.4, 1.8])
     series = Series(top, subject)
-    below.plot(series.time.x[first - 1 : first - 1 + len(statistic)], statistic, color=INK, linewidth=1)
+    below.plot(series.x[first - 1 : first - 1 + len(statistic)], statistic, color=INK, linewidth=1)
     series.entries.append(
         (below.axhline(critical, color=ACCENT, linestyle="--", linewidth=1), f"critical value of {name}")
     )

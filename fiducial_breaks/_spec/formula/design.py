@@ -29,7 +29,7 @@ class Table:
     formula: str
     equations: list[tuple[str, str]]
     columns: Columns
-    extras: Mapping[str, str]  # the family's own columns, by their roles
+    extras: Mapping[str, str]  # by role: the code of a further column, such as the exposure
     trend: np.ndarray | None  # the periods since the first row, if the formula asks for them
     timing: Calendar  # of the rows `observed`, in which the responses' columns have values
     observed: np.ndarray
@@ -39,13 +39,18 @@ class Table:
     def of(
         cls, formula: str | Sequence[str], data: Any, time: str | None, extras: Mapping[str, str], dropna: bool
     ) -> Table:
-        formula = syntax.quote_names(formula, getattr(data, "columns", data if isinstance(data, dict) else ()))
+        known = getattr(data, "columns", data if isinstance(data, dict) else ())
+        formula = syntax.quote_names(formula, known)
         try:
             equations, read = syntax.equations(formula), variables(formula)
         except InputError as error:
-            raise InputError(f"{error}{backtick_hint(getattr(data, 'columns', ()), str(formula))}") from None
+            raise InputError(f"{error}{backtick_hint(known, str(formula))}") from None
+        codes = {role: f"`{name}`" for role, name in extras.items()}
+        if "along" in extras and not any(str(name).casefold() == extras["along"].casefold() for name in known):
+            codes["along"] = syntax.quote_names(extras["along"], known)
+            read += variables(f"{codes['along']} ~ 1")
         frame, calendar, notices = calendar_frame(data, time, read, gaps=dropna)
-        roles = {name: f"{role} column" for role, name in extras.items()}
+        roles = {name: f"{role} column" for role, name in extras.items() if codes[role] == f"`{name}`"}
         wanted = (name for name in (*read, *roles) if name in roles or _is_column(name, frame.columns))
         given = {name: frame[column_of(frame, name, roles.get(name, "column"), str(formula))] for name in wanted}
         columns = Columns.of(given, calendar, dropna)
@@ -60,7 +65,7 @@ class Table:
         categories = [name for name in given if not columns.numeric(name)]
         notices += [notice for _, rhs in equations for notice in syntax.lost_arithmetic(rhs, categories)]
         text = formula if isinstance(formula, str) else "; ".join(formula)
-        return cls(text, equations, columns, extras, trend, timing, observed, tuple(notices))
+        return cls(text, equations, columns, codes, trend, timing, observed, tuple(notices))
 
 
 def _is_column(name: str, columns: pd.Index) -> bool:
@@ -129,7 +134,7 @@ def fit_design(
     columns, trend = table.columns, None if table.trend is None else table.trend + 1
     evaluate = Evaluator(columns, trend, {})
     y, values = _evaluate(table, evaluate)
-    extras = {role: _numbers(f"`{name}`", evaluate) for role, name in table.extras.items()}
+    extras = {role: _numbers(code, evaluate) for role, code in table.extras.items()}
     own, known = columns.lags(y), np.isfinite(y).all(axis=1)
     complete = np.logical_and.reduce(
         [known, *map(np.isfinite, extras.values()), *(v.usable() for v in values.values())]

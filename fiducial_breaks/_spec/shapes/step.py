@@ -15,7 +15,7 @@ def _words(regression: Regression, among: Sequence[int]) -> dict[str, set[int]]:
     for c in among:
         regressor = regression.regressors[c]
         names = [f"`{name}`" if name in _RESERVED else name for name in (regressor.term, regressor.name)]
-        for word in [*names, *["ar"] * bool(regressor.lags), "coefficients"]:
+        for word in [*names, *["ar"] * bool(regressor.lags or regressor.lagged), "coefficients"]:
             groups.setdefault(word, set()).add(c)
     seasonal = {c for c in among if regression.regressors[c].term.startswith("season(")}
     return groups if "season" in groups or not seasonal else groups | {"season": seasonal}

@@ -21,6 +21,7 @@ class Calendar:
 
     `months` is the length of a period where the labels stand for months, quarters or years, and `per_year` the
     number of periods in a year where the labels tell. `unit`, `regular` and `closes` are those of `Spacing`.
+    Labels `along` a variable are its values. They may repeat, and each stands for all values up to the next.
     """
 
     labels: pd.Index
@@ -30,11 +31,17 @@ class Calendar:
     regular: bool = True
     closes: bool = False
     _elapsed: np.ndarray | None = None
+    along: bool = False
 
     @classmethod
     def of(cls, labels: pd.Index, found: Spacing) -> Calendar:
         elapsed = None if found.steps is None else np.r_[0.0, np.cumsum(found.steps)]
         return cls(labels, found.per_year, found.months, found.unit, found.regular, found.closes, elapsed)
+
+    @classmethod
+    def of_values(cls, values: np.ndarray, name: str) -> Calendar:
+        whole = np.abs(values).max() < 1e15 and not (values % 1).any()
+        return cls(pd.Index(values.astype(np.int64) if whole else values, name=name), _elapsed=values, along=True)
 
     def __len__(self) -> int:
         return len(self.labels)
@@ -73,6 +80,10 @@ class Calendar:
         return isinstance(self.labels, pd.DatetimeIndex) and not self.labels.tz_localize(None).is_normalized
 
     def text(self, row: int) -> str:
+        if self.along and self.labels.dtype.kind == "f":  # with the fewest digits that read back
+            value = self.labels[row]
+            texts = (np.format_float_positional(value, digits, fractional=False, trim="-") for digits in range(5, 18))
+            return next(text for text in texts if self.span(text) == self.span(value))
         return label_text(self.labels[row], self.timed)
 
     def range_text(self, first: int, last: int) -> str:
@@ -91,7 +102,8 @@ class Calendar:
             first, last = extent(label, self.labels, self.months)
         except (ValueError, TypeError, OverflowError):
             raise InputError(f"Cannot read {label!r} as a date. Write it like {self.text(len(self) // 2)}.") from None
-        return int(self.labels.searchsorted(first, "left")), int(self.labels.searchsorted(last, "right"))
+        stop = int(self.labels.searchsorted(last, "right"))
+        return max(stop - 1, 0) if self.along else int(self.labels.searchsorted(first, "left")), stop
 
     def row(self, label: Any) -> int:
         """The one row that `label` names."""

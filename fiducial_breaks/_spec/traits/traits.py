@@ -28,15 +28,18 @@ class Regressor:
     lags: tuple[tuple[int, int, float], ...] = ()  # (lag, response, weight), if it is written as lags of the responses
     reads: tuple[tuple[str, int], ...] = ()  # the data's columns, and how many periods back
     place: tuple[str, int] | None = None  # its side of the formula, and its column there
+    lagged: bool = False  # whether it is a lag that is taken as given
 
 
 @dataclass(frozen=True, eq=False)
 class Traits:
-    """Of regressors with the observed values X. Without a `design` they are all fixed, and none trends."""
+    """Of regressors with the observed values X. Without a `design` they are all fixed, and none trends,
+    unless it is `steady` along the variable that orders the rows."""
 
     regressors: tuple[Regressor, ...]
     X: np.ndarray
     design: Design | None = None
+    steady: frozenset[int] = frozenset()
 
     @functools.cached_property
     def driven(self) -> list[str | None]:
@@ -139,7 +142,7 @@ class Traits:
         """The regressors whose values trend, other than those that follow the responses."""
         open_ = [c for c, own in enumerate(self.regressors) if not own.constant and not own.lags]
         if self.design is None or not open_:
-            return frozenset()
+            return self.steady
         found = [c for c, own in zip(open_, trends(self.X, self.design.calendar.elapsed)[open_], strict=True) if own]
         return frozenset(c for c in found if not self.regressors[c].reads or c not in self.dependent)
 

@@ -1,0 +1,106 @@
+"""How well each ramp would explain the residuals of a linear regression, from running sums."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fiducial_breaks._diagnostics.case import serial_ratio
+from fiducial_breaks._diagnostics.linear import autocorrelation, basis, deviance, left, with_a_step
+
+# In twice the log-likelihood: what a ramp must gain on one step, and what each further step must gain on a ramp.
+OVER_A_STEP, _PER_STEP = 6.0, 4.0
+_WANDERS = 0.6  # the autocorrelation from which what is left may be a random walk, which is full of ramps
+
+
+class Ramps(NamedTuple):
+    """By start and end, both as dates: the ramp's product with the residuals, and its square less what is fitted."""
+
+    starts: np.ndarray
+    ends: np.ndarray
+    cross: np.ndarray
+    square: np.ndarray
+
+    @property
+    def gain(self) -> np.ndarray:
+        return np.asarray(self.cross**2 / self.square)
+
+    @property
+    def best(self) -> tuple[int, int]:
+        i, j = np.unravel_index(np.argmax(self.gain), self.square.shape)
+        return int(self.starts[i]), int(self.ends[j])
+
+
+class Verdict(NamedTuple):
+    """The best ramp, and by how much it clears every bar. `scale` is the noise's long-run variance near it."""
+
+    margin: float
+    start: int
+    end: int
+    scale: float = 1.0
+
+
+class RampSums:
+    """For ramps in the column `direction`, straight in the `clock`, added to the regression of y on `columns`."""
+
+    def __init__(self, y: np.ndarray, columns: np.ndarray, direction: np.ndarray, clock: np.ndarray) -> None:
+        self._basis = Q = basis(columns)
+        self.u, self._direction = y - y @ Q.T @ Q, direction
+        self._clock = t = (clock - clock[0]) / (clock[-1] - clock[0])
+        products = np.zeros((len(Q) + 2, len(y) + 1))
+        products[:, 1:], t = np.vstack([self.u, direction, Q]) * direction, np.r_[0, t]
+        self._plain, self._timed, self._squared = (
+            own.cumsum(1) for own in (products, products * t, products[1:2] * t * t)
+        )
+
+    def at(self, starts: np.ndarray, ends: np.ndarray) -> Ramps:
+        s, e, plain = starts[:, None], ends[None, :], self._plain
+        knot, width = self._clock[s - 1], self._clock[e - 1] - self._clock[s - 1]
+        width, last = np.where(valid := width > 0, width, 1.0), np.maximum(e - 1, s)
+        flat, timed, squared = (own[:, last] - own[:, s] for own in (plain, self._timed, self._squared))
+        after = plain[:, -1, None, None] - plain[:, last]
+        sums = (timed - knot * flat) / width + after
+        whole = (squared[0] - 2 * knot * timed[1] + knot**2 * flat[1]) / width**2 + after[1]
+        square = whole - np.sum(sums[2:] ** 2, axis=0)
+        return Ramps(starts, ends, sums[0], np.where(valid & (square > 1e-6 * whole), square, np.inf))
+
+    def column(self, start: int, end: int) -> np.ndarray:
+        t = self._clock
+        return np.asarray(self._direction * ((t - t[start - 1]) / max(t[end - 1] - t[start - 1], 1e-300)).clip(0, 1))
+
+    def _best(self, first: int, last: int, low: int, high: int) -> tuple[int, int]:
+        """From `low` to `high`, and about covering `first` to `last`: on a coarse grid, and then near its peak."""
+        steps = np.rint((high - low + 1) ** np.linspace(0, 1, 20)).astype(int) - 1
+        steps = np.r_[steps, -steps[1:6]]
+        start, end = self.at((first - steps).clip(low, high), (last + steps).clip(low, high)).best
+        near = np.rint(np.linspace(-0.25, 0.25, 17) * max(end - start, 16)).astype(int)
+        return self.at((start + near).clip(low, high), (end + near).clip(low, high)).best
+
+    def against(
+        self, u: np.ndarray, fitted: np.ndarray, dates: tuple[int, ...], low: int, high: int, spared: int = 0
+    ) -> Verdict:
+        """Beside the sudden changes at these dates, whose model has the columns `fitted` and the residuals u.
+
+        The ramp must also beat a straight line, and lose little to one more step. Level stretches must flank it.
+        `spared` counts the columns of that model which the ramp does without, beyond one for each date.
+        """
+        start, end = self._best(dates[0], dates[-1], max(low, 1), high)
+        more = len(dates) - 1 + spared / 2
+        bar, gain = -_PER_STEP * more if more else OVER_A_STEP, self.at(np.array([start]), np.array([end])).gain.item()
+        flanked = min(start - low, high - end) >= max(6, (end - start) / 10)
+        if end - start < 3 or not flanked or u @ u < (self.u @ self.u - gain) * np.exp(bar / len(u)):
+            return Verdict(0.0, start, end)
+        own = left(self.u, self._basis, self.column(start, end))
+        if autocorrelation(own) > _WANDERS:
+            return Verdict(0.0, start, end)
+        scale = serial_ratio(own, 0.05) * max(np.mean(own[max(start - 5, 0) : end + 5] ** 2) / np.mean(own**2), 1)
+        line, unit = self._direction * (self._clock - 0.5), self._direction / np.abs(self._direction).max()
+        rivals = [
+            (u, bar),
+            (left(self.u, self._basis, line), OVER_A_STEP),
+            (left(u, fitted, line), -_PER_STEP * (more + 0.5)),
+            (with_a_step(u, unit, fitted), -_PER_STEP * (more + 2)),
+        ]
+        margin = min((deviance(rival) - deviance(own)) / scale - needed for rival, needed in rivals)
+        return Verdict(margin, start, end, float(scale * np.mean(own**2)))
