@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from fiducial_breaks._diagnostics.case import serial_ratio
-from fiducial_breaks._diagnostics.linear import autocorrelation, basis, deviance, left, with_a_step
+from fiducial_breaks._diagnostics.linear import autocorrelation, basis, deviance, left, with_a_step, with_best
 
 # In twice the log-likelihood: what a ramp must gain on one step, and what each further step must gain on a ramp.
-OVER_A_STEP, _PER_STEP = 6.0, 4.0
+OVER_A_STEP, _PER_STEP = 5.0, 7.0
 _WANDERS = 0.6  # the autocorrelation from which what is left may be a random walk, which is full of ramps
 
 
@@ -82,7 +82,7 @@ class RampSums:
     ) -> Verdict:
         """Beside the sudden changes at these dates, whose model has the columns `fitted` and the residuals u.
 
-        The ramp must also beat a straight line, and lose little to one more step. Level stretches must flank it.
+        The ramp must also beat a straight line and one with a kink, and lose little to one more step. Level stretches must flank it.
         `spared` counts the columns of that model which the ramp does without, beyond one for each date.
         """
         start, end = self._best(dates[0], dates[-1], max(low, 1), high)
@@ -94,13 +94,17 @@ class RampSums:
         own = left(self.u, self._basis, self.column(start, end))
         if autocorrelation(own) > _WANDERS:
             return Verdict(0.0, start, end)
-        scale = serial_ratio(own, 0.05) * max(np.mean(own[max(start - 5, 0) : end + 5] ** 2) / np.mean(own**2), 1)
-        line, unit = self._direction * (self._clock - 0.5), self._direction / np.abs(self._direction).max()
+        local = np.mean(own[max(start - 5, 0) : end + 5] ** 2) / np.mean(own**2)
+        scale = serial_ratio(own, 0.05) * (local if local > 1.5 else 1)
+        t, unit = self._clock, self._direction / np.abs(self._direction).max()
+        straight = left(self.u, self._basis, line := unit * (t - 0.5))
+        kinks = unit * np.maximum(t - t[np.r_[np.linspace(low, high - 1, 13).astype(int)[1:-1], start, end], None], 0)
         rivals = [
             (u, bar),
-            (left(self.u, self._basis, line), OVER_A_STEP),
+            (with_best(straight, kinks, self._basis, line), OVER_A_STEP),
+            (straight, OVER_A_STEP),
             (left(u, fitted, line), -_PER_STEP * (more + 0.5)),
-            (with_a_step(u, unit, fitted), -_PER_STEP * (more + 2)),
+            (with_a_step(u, unit, fitted), -_PER_STEP * (more + 1.5)),
         ]
         margin = min((deviance(rival) - deviance(own)) / scale - needed for rival, needed in rivals)
         return Verdict(margin, start, end, float(scale * np.mean(own**2)))

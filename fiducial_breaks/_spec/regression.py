@@ -150,7 +150,7 @@ def build_regression(table: Table, ar: Order, skip: int = 0) -> Regression:
 def check_width(rows: int, width: int) -> None:
     """The running sums hold every product of two columns at every row."""
     size = 4.0 * rows * (width + 10) * width
-    check_cost(0, f"Summing {width:,} columns' products over {rows:,} rows", "Use fewer lags, regressors or rows", size)
+    check_cost(0, f"Summing {width:,} columns' products over {rows:,} rows", "Use fewer regressors, lags or rows", size)
 
 
 def _written(design: Design, rhs: str, e: int, columns: Sequence[np.ndarray], taken: list[str]) -> Iterator[Regressor]:

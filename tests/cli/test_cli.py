@@ -272,4 +272,4 @@ def test_too_many_lags_are_refused_under_a_cap_on_memory(tmp_path):
     (path := tmp_path / "y.csv").write_text("t,y\n" + "".join(f"{t},{t * t % 101}\n" for t in range(20_000)))
     command = shlex.join([sys.executable, "-m", "fiducial_breaks", "date", "y ~ 1", str(path), "--ar", "150"])
     done = subprocess.run(["sh", "-c", f"ulimit -v 3000000; OPENBLAS_NUM_THREADS=1 {command}"], capture_output=True)
-    assert (done.returncode, b"past the limit of 0.636. Use fewer lags" in done.stderr) == (2, True)
+    assert (done.returncode, b"past the limit of 0.636. Use fewer" in done.stderr) == (2, True)
