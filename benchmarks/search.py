@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import functools
+import tracemalloc
+
 import numpy as np
 
 import fiducial_breaks as fb
@@ -48,6 +51,30 @@ def _least_squares() -> Outcome:
     return Outcome(ours, theirs, agree(gap, 1e-6, f"log odds of three dates within {gap:.0e} of separate fits"))
 
 
+def _ramp() -> Outcome:
+    def run(T: int, key: str, diagnose: bool = True) -> fb.DateDistribution:
+        shape = np.clip((np.arange(T) - 0.4 * T) / (50 if key == "ramp" else 1), 0, 1)
+        y = 3 * shape + np.random.default_rng(0).standard_normal(T)
+        return fb.BreakModel("y ~ 1", {"y": y}, key).fiducial(engine="exact", diagnose=diagnose, progress=False)
+
+    (found, ours), (_, theirs), (_, bare), (_, plain) = (
+        warm(functools.partial(run, 1000, key, diagnose), 11)
+        for diagnose in (True, False)
+        for key in ("ramp", "intercept")
+    )
+    peaks = []
+    for T in (1000, 2000, 4000):
+        tracemalloc.start()
+        run(T, "ramp")
+        peaks.append(f"{tracemalloc.get_traced_memory()[1] / 1e6:.1f}")
+        tracemalloc.stop()
+    text = (
+        f"the set holds the true start; without the warnings' checks, {bare / plain:.0f} times; our arrays peak at "
+        f"{', '.join(peaks)} MB for 1,000, 2,000 and 4,000 rows"
+    )
+    return Outcome(ours, theirs, agree(400 not in found.confidence_sets()["ramp_start"], 0, text))
+
+
 RACES = [
     Race(
         "Up to five breaks by BIC, two coefficients, T = 1,000, with Bai intervals",
@@ -64,4 +91,5 @@ RACES = [
         _least_squares,
         slower=20,
     ),
+    Race("Exact sets for a ramp, T = 1,000", "Our exact set for one step", _ramp, slower=50),
 ]

@@ -11,7 +11,7 @@ import numpy as np
 import xarray as xr
 
 from fiducial_breaks import studies
-from replication import checks, discovery, hard, outcomes, sizes
+from replication import checks, discovery, hard, outcomes, shapes, sizes
 from replication.common import Runner, assemble, parser
 from tools.pages import markdown, write
 
@@ -138,13 +138,16 @@ def long_memory(run: Runner) -> Iterator[str]:
 
 def main() -> None:
     options = parser(__doc__)
-    options.add_argument("--reference", type=Path, help="a folder with annotated/ and seatbelt.csv")
+    options.add_argument(
+        "--reference", type=Path, help="a folder with annotated/, seatbelt.csv and the published examples"
+    )
     given = options.parse_args()
     run = Runner("evidence", 8, given.resume)
     sections = {
         "Discovery": lambda: discovery.section(run, given.reference),
         "The size of a change": lambda: outcomes.changes(run),
         "Forecasts": lambda: outcomes.forecasts(run),
+        "Ramps, thresholds and other families": lambda: shapes.section(run, given.reference),
         "The robust set": lambda: robust(run),
         "The conditional set": lambda: conditional(run),
         "The warnings": lambda: checks.section(run),

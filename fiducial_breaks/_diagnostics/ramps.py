@@ -82,8 +82,8 @@ class RampSums:
     ) -> Verdict:
         """Beside the sudden changes at these dates, whose model has the columns `fitted` and the residuals u.
 
-        The ramp must also beat a straight line and one with a kink, and lose little to one more step. Level stretches must flank it.
-        `spared` counts the columns of that model which the ramp does without, beyond one for each date.
+        The ramp must also beat a straight line and one with a kink, and lose little to one more step. Level stretches
+        must flank it. `spared` counts the columns of that model which it does without, beyond one for each date.
         """
         start, end = self._best(dates[0], dates[-1], max(low, 1), high)
         more = len(dates) - 1 + spared / 2

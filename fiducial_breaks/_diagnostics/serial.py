@@ -7,7 +7,6 @@ from fiducial_breaks._diagnostics.case import MATTERS, Case, serial_ratio
 from fiducial_breaks._errors import Diagnosis, listing
 from fiducial_breaks._remedies import diagnosis
 from fiducial_breaks._spec.along import Along
-from fiducial_breaks._spec.formula.syntax import squeeze
 
 
 def check(case: Case) -> Diagnosis | None:
@@ -34,21 +33,12 @@ def check(case: Case) -> Diagnosis | None:
 
 
 def _along(case: Case, along: Along) -> Diagnosis | None:
-    """Residuals that follow each other in the variable's order show a curve; in the data's own order, memory."""
-    scores, harm = case.scores[0], case.harm("mislead the sets", "pass for breaks", "")
-    curved, timed = (max(map(serial_ratio, own.T)) for own in (scores, along.restored(scores)))
-    if max(curved, timed) <= MATTERS:
+    """The rows' own order may be that of time."""
+    if max(map(serial_ratio, along.restored(case.scores[0]).T)) <= MATTERS:
         return None
-    if timed > curved:
-        finding = f"In the data's own order the residuals are serially correlated, which can {harm}."
-        return diagnosis("serial correlation", finding, changes.more_lags(case))
-    name = along.name if along.name.isidentifier() or "(" in along.name else f"`{along.name}`"
-    squared = squeeze(square := f"I({name} ** 2)") in squeeze(case.spec.regression.formula)
-    return diagnosis(
-        "curvature",
-        f"The residuals follow a curve along {along.name}, which can {harm}.",
-        [] if squared else changes.adding(case, "allow for it", square, 1, range(case.spec.n)),
-    )
+    harm = case.harm("mislead the sets", "pass for breaks", "")
+    finding = f"In the data's own order the residuals are serially correlated, which can {harm}."
+    return diagnosis("serial correlation", finding, changes.more_lags(case))
 
 
 def _ratios(case: Case) -> dict[str, tuple[float, bool]]:

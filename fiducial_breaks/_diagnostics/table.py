@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from fiducial_breaks._analysis.analysis import Analysis
 from fiducial_breaks._diagnostics import (
+    curvature,
     dispersion,
     gradual,
     limit,
@@ -20,7 +21,15 @@ from fiducial_breaks._diagnostics.case import Case, Question
 from fiducial_breaks._likelihood.surface import Estimate
 
 # The first of these that speaks is the only one to speak, since whatever the others would find may be its symptom.
-_CAUSES = (outliers.overwhelming, seasons.check, gradual.check, trend.check, unit_root.check, outliers.check)
+_CAUSES = (
+    outliers.overwhelming,
+    seasons.check,
+    curvature.check,
+    gradual.check,
+    trend.check,
+    unit_root.check,
+    outliers.check,
+)
 # Otherwise each of these speaks, unless one that it lists has. An empty message only silences.
 _OTHERS = {
     limit.in_the_ends: (),

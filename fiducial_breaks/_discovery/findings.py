@@ -164,7 +164,7 @@ def listed_break(
     size = {key: median(one.change, one.weight) for key, one in sides if one.kind in kinds}
     found = date_set(name, own, subject, level, highest_density(own.p, level))
     ends = [
-        date_set(f"{name}_{end}", own._replace(p=p), subject, level, highest_density(p, level))
+        date_set(f"{name}_{end}", own._replace(p=p, ends=None), subject, level, highest_density(p, level))
         for end, p in zip(("start", "end"), () if own.ends is None else own.ends, strict=False)
     ]
     return Break(found.estimate, found, own.probability, kinds, size, *ends)
@@ -173,7 +173,9 @@ def listed_break(
 def date_set(
     name: str, own: Match, subject: Subject, level: float, inside: np.ndarray, method: str = "posterior"
 ) -> DateSet:
-    details = {"probability": float(own.p @ inside), "break_probability": own.probability}
+    details: dict[str, Any] = {"probability": float(own.p @ inside), "break_probability": own.probability}
+    if own.ends is not None:
+        details["gradual"] = tuple(subject.calendar.text(own.first - 1 + int(np.argmax(p))) for p in own.ends)
     curve = Curve(own.first, {"probability": own.p})
     return DateSet(name, method, level, subject, own.first + np.flatnonzero(inside), own.date, curve, details)
 

@@ -29,7 +29,8 @@ def in_order(sets: DateSets) -> list[DateSet]:
 def opening(sets: DateSets, s: DateSet) -> str:
     """When the change at this date came, as the opening of a sentence."""
     date, end = s._row()["estimate"], sets.get(sets._subject.ramps.get(s.name, ""))
-    return sets._subject.after(date) if end is None else f"Gradually, from {date} to {end._row()['estimate']}"
+    ends = s.details.get("gradual") if end is None else (date, end._row()["estimate"])
+    return f"Gradually, from {ends[0]} to {ends[1]}" if ends else sets._subject.after(date)
 
 
 class Changes(Result):

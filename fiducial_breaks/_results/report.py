@@ -79,6 +79,7 @@ def story(sets: DateSets, changes: Changes) -> Iterator[str]:
     subject = sets._subject
     for s in in_order(sets)[:_MOST_TOLD]:
         what = "the old regime ended in" if subject.points is None else "the break lies in"
+        what = "the change was under way within" if "gradual" in s.details else what
         if end := sets.get(subject.ramps.get(s.name, "")):
             what = f"the change ended in {end._text(3)}, having started in"
         when = f"With {percent(s.level)} confidence, {what} {s._text(3)}." if len(s) else "No date fits well."

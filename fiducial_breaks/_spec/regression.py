@@ -43,6 +43,7 @@ class Regression:
     lag_choice: str = ""  # how `ar` was chosen, if it was
     root: np.ndarray | None = None  # (T,)
     along: Along | None = None
+    _unweighted: tuple[np.ndarray, np.ndarray] | None = None
 
     @property
     def regressors(self) -> tuple[Regressor, ...]:
@@ -50,12 +51,16 @@ class Regression:
 
     @functools.cached_property
     def plain(self) -> Regression:
-        if self.root is None:
+        if self._unweighted is None:
             return self
-        return replace(self, y=self.y / self.root[:, None], X=self.X / self.root[:, None], root=None)
+        return replace(self, y=self._unweighted[0], X=self._unweighted[1], root=None, _unweighted=None)
 
     def weighted(self, root: np.ndarray | None) -> Regression:
-        return self if root is None else replace(self, y=self.y * root[:, None], X=self.X * root[:, None], root=root)
+        if root is None:
+            return self
+        return replace(
+            self, y=self.y * root[:, None], X=self.X * root[:, None], root=root, _unweighted=(self.y, self.X)
+        )
 
     def sorted_by(self, name: str) -> Regression:
         """In the order of the column "along". Lags were taken in time order, and now count as given."""
@@ -87,9 +92,7 @@ class Regression:
     def of_mean(self, y: np.ndarray) -> Regression:
         """The regression of other values, (T, 1), on a constant."""
         X = np.ones((len(y), 1))
-        return replace(
-            self, y=y, X=X, traits=Traits((Regressor("intercept", "intercept", 0, constant=True),), X), root=None
-        )
+        return replace(self.plain, y=y, X=X, traits=Traits((Regressor("intercept", "intercept", 0, constant=True),), X))
 
     def name(self, c: int) -> str:
         """Regressor c's name, with its equation in a system."""

@@ -273,3 +273,12 @@ def test_too_many_lags_are_refused_under_a_cap_on_memory(tmp_path):
     command = shlex.join([sys.executable, "-m", "fiducial_breaks", "date", "y ~ 1", str(path), "--ar", "150"])
     done = subprocess.run(["sh", "-c", f"ulimit -v 3000000; OPENBLAS_NUM_THREADS=1 {command}"], capture_output=True)
     assert (done.returncode, b"past the limit of 0.636. Use fewer" in done.stderr) == (2, True)
+
+
+def test_a_threshold_for_proportions_and_its_report(run, tmp_path):
+    rows = [f"{dose},{10 + 30 * (dose > 6) + i},60" for dose in range(1, 13) for i in range(3)]
+    (path := tmp_path / "doses.csv").write_text("\n".join(["dose,k,n", *rows]))
+    options = ["--along", "dose", "--family", "binomial", "--trials", "n", "--report", tmp_path / "page.html"]
+    status, out, err = run("date", "k ~ 1", path, *options, "--json")
+    assert (status, json.loads(out)["mode"], "No dates" in err) == (0, {"coefficients": 6}, False)
+    assert "Above dose = 6, the mean of k per trial rose from 0.18" in (tmp_path / "page.html").read_text("utf-8")

@@ -83,7 +83,7 @@ def test_files_that_cannot_be_loaded(nile, tmp_path):
         with pytest.raises(fb.InputError, match="truncated or damaged"):
             fb.load(tmp_path / "cut.nc")
     with h5netcdf.File(path, "a") as file:
-        file.attrs["format_version"] = 2
+        file.attrs["format_version"] = 3
     with pytest.raises(fb.InputError, match=r"format 2.*Upgrade"):
         fb.load(path)
     xr.Dataset({"a": ("x", [1])}).to_netcdf(path, engine="h5netcdf")
