@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from fiducial_breaks._analysis.moments import mean_change, ones
-from fiducial_breaks._diagnostics import changes
+from fiducial_breaks._diagnostics import changes, unit_root
 from fiducial_breaks._diagnostics.case import Case
 from fiducial_breaks._diagnostics.ramps import OVER_A_STEP, RampSums, Verdict
 from fiducial_breaks._errors import Diagnosis
@@ -22,7 +22,9 @@ def check(case: Case) -> Diagnosis | None:
         return None
     if not (found := max((own for own in _runs(case) if own[1].margin > 0), default=None)):
         return None
-    steps, (_, start, end, _), k = found
+    steps, (_, start, end, _, memory), k = found
+    if memory and unit_root.check(case):
+        return None
     key, counts = spec.keys[k], {own.name: own.breaks for i, own in enumerate(spec.keys) if i != k}
     counts = {"ramp": key.count - steps + 1} | counts | ({"variance": key.count} if key.variance else {})
     arguments: dict[str, object] = {"breaks": "ramp" if counts == {"ramp": 1} else counts}

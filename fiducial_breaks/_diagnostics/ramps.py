@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fiducial_breaks._diagnostics.case import serial_ratio
+from fiducial_breaks._diagnostics.case import MATTERS, serial_ratio
 from fiducial_breaks._diagnostics.linear import autocorrelation, basis, deviance, left, with_a_step, with_best
 
 # In twice the log-likelihood: what a ramp must gain on one step, and what each further step must gain on a ramp.
@@ -39,6 +39,7 @@ class Verdict(NamedTuple):
     start: int
     end: int
     scale: float = 1.0
+    memory: bool = False  # whether what it leaves is serially correlated
 
 
 class RampSums:
@@ -101,10 +102,11 @@ class RampSums:
         kinks = unit * np.maximum(t - t[np.r_[np.linspace(low, high - 1, 13).astype(int)[1:-1], start, end], None], 0)
         rivals = [
             (u, bar),
+            (with_a_step(self.u, unit, self._basis), OVER_A_STEP),
             (with_best(straight, kinks, self._basis, line), OVER_A_STEP),
             (straight, OVER_A_STEP),
             (left(u, fitted, line), -_PER_STEP * (more + 0.5)),
             (with_a_step(u, unit, fitted), -_PER_STEP * (more + 1.5)),
         ]
         margin = min((deviance(rival) - deviance(own)) / scale - needed for rival, needed in rivals)
-        return Verdict(margin, start, end, float(scale * np.mean(own**2)))
+        return Verdict(margin, start, end, float(scale * np.mean(own**2)), serial_ratio(own) > MATTERS)

@@ -114,7 +114,7 @@ def _merged(
     observed: Observed, posterior: Posterior, ramp: _Ramp, z: np.ndarray, scale: Scale, rng: np.random.Generator
 ) -> tuple[Posterior, int, np.ndarray]:
     """The posterior with one break for the ramp; that break's date; and by date the probabilities of its two ends."""
-    (_, start, end, noise), rows, T = ramp.verdict, ramp.rows, len(z)
+    (_, start, end, noise, _), rows, T = ramp.verdict, ramp.rows, len(z)
     count, reach, offset = rows.stop - rows.start, 2 * (end - start) + 20, rows.start
     step = -(-(end - start + reach) // _GRID)
     grid = ramp.sums.at(

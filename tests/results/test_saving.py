@@ -75,6 +75,13 @@ def test_format_1_from_either_generation(generation):
     assert "fat tails" in found.warnings[0]
 
 
+def test_format_2():
+    along, ramp = (fb.load(FIXTURES / f"format2_{name}.nc") for name in ("along", "ramp"))
+    assert 4.2 in along.confidence_sets()["coefficients"]
+    assert len(along.plot().lines[0].get_xdata()) == 40
+    assert ([*map(str, ramp.confidence_sets().values())], ramp.durations["ramp"].idxmax()) == (["12-15", "21-25"], 9)
+
+
 def test_files_that_cannot_be_loaded(nile, tmp_path):
     nile.fiducial().save(path := tmp_path / "nile.nc")
     whole = path.read_bytes()

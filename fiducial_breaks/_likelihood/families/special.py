@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import math
 
-from fiducial_breaks._jit import tiny
+from fiducial_breaks._jit import kernel
 
 
-@tiny
+@kernel
 def digamma_steps(x: float, step: float) -> tuple[float, float]:
     """ψ(x + step) - ψ(x), and the same for ψ', from the recurrence and the asymptotic series."""
     first = second = 0.0
