@@ -12,6 +12,7 @@ from fiducial_breaks._diagnostics.linear import autocorrelation, basis, deviance
 # In twice the log-likelihood: what a ramp must gain on one step, and what each further step must gain on a ramp.
 OVER_A_STEP, _PER_STEP = 5.0, 7.0
 _WANDERS = 0.6  # the autocorrelation from which what is left may be a random walk, which is full of ramps
+_PLAIN = 0.05  # unless it leaves less than this share of what the steps do
 
 
 class Ramps(NamedTuple):
@@ -75,8 +76,12 @@ class RampSums:
         steps = np.rint((high - low + 1) ** np.linspace(0, 1, 20)).astype(int) - 1
         steps = np.r_[steps, -steps[1:6]]
         start, end = self.at((first - steps).clip(low, high), (last + steps).clip(low, high)).best
-        near = np.rint(np.linspace(-0.25, 0.25, 17) * max(end - start, 16)).astype(int)
-        return self.at((start + near).clip(low, high), (end + near).clip(low, high)).best
+        step = (end - start) // 8 + 1
+        while True:
+            near = (step := step // 4 + 1) * np.arange(-8, 9)
+            start, end = self.at((start + near).clip(low, high), (end + near).clip(low, high)).best
+            if step == 1:
+                return start, end
 
     def against(
         self, u: np.ndarray, fitted: np.ndarray, dates: tuple[int, ...], low: int, high: int, spared: int = 0
@@ -93,7 +98,10 @@ class RampSums:
         if end - start < 3 or not flanked or u @ u < (self.u @ self.u - gain) * np.exp(bar / len(u)):
             return Verdict(0.0, start, end)
         own = left(self.u, self._basis, self.column(start, end))
-        if autocorrelation(own) > _WANDERS:
+        if own @ own < 1e-12 * (u @ u):  # no noise
+            return Verdict(np.inf, start, end, float(1e-12 * np.mean(u**2)))
+        plain = own @ own < _PLAIN * (u @ u)
+        if autocorrelation(own) > _WANDERS and not plain:
             return Verdict(0.0, start, end)
         local = np.mean(own[max(start - 5, 0) : end + 5] ** 2) / np.mean(own**2)
         scale = serial_ratio(own, 0.05) * (local if local > 1.5 else 1)
@@ -109,4 +117,4 @@ class RampSums:
             (with_a_step(u, unit, fitted), -_PER_STEP * (more + 1.5)),
         ]
         margin = min((deviance(rival) - deviance(own)) / scale - needed for rival, needed in rivals)
-        return Verdict(margin, start, end, float(scale * np.mean(own**2)), serial_ratio(own) > MATTERS)
+        return Verdict(margin, start, end, float(scale * np.mean(own**2)), serial_ratio(own) > MATTERS and not plain)

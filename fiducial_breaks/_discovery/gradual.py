@@ -6,7 +6,7 @@ between its neighbours. Where the ramp wins, each draw's breaks there become one
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -14,11 +14,11 @@ import numpy as np
 from scipy.special import softmax
 
 from fiducial_breaks._diagnostics.linear import left
-from fiducial_breaks._diagnostics.ramps import RampSums, Verdict
+from fiducial_breaks._diagnostics.ramps import Ramps, RampSums, Verdict
 from fiducial_breaks._discovery.findings import Background, sides_of
 from fiducial_breaks._discovery.matching import Match, Matching, match
 from fiducial_breaks._discovery.observed import Observed
-from fiducial_breaks._discovery.posterior import Posterior
+from fiducial_breaks._discovery.posterior import Posterior, Table
 from fiducial_breaks._discovery.scales import NAMES, Scale
 from fiducial_breaks._discovery.setting import KINDS
 
@@ -114,55 +114,62 @@ def _merged(
     observed: Observed, posterior: Posterior, ramp: _Ramp, z: np.ndarray, scale: Scale, rng: np.random.Generator
 ) -> tuple[Posterior, int, np.ndarray]:
     """The posterior with one break for the ramp; that break's date; and by date the probabilities of its two ends."""
-    (_, start, end, noise, _), rows, T = ramp.verdict, ramp.rows, len(z)
-    count, reach, offset = rows.stop - rows.start, 2 * (end - start) + 20, rows.start
-    step = -(-(end - start + reach) // _GRID)
-    grid = ramp.sums.at(
-        np.arange(max(start - reach, 3), end, step), np.arange(start + 1, min(end + reach, count - 3) + 1, step)
-    )
-    width = np.maximum(grid.ends - grid.starts[:, None], 1)
-    p = softmax(grid.gain / (2 * noise) - 0.5 * np.log(grid.square) - np.log(width))
-    ends = np.array(
-        [np.interp(np.arange(T), offset + own, p.sum(axis), 0, 0) for own, axis in ((grid.starts, 1), (grid.ends, 0))]
-    )
+    (grid, p), (_, start, end, noise, _), offset = _ends(ramp), ramp.verdict, ramp.rows.start
+    both = ((grid.starts, p.sum(axis=1)), (grid.ends, p.sum(axis=0)))
+    ends = np.array([np.interp(np.arange(len(z)), offset + dates, own, 0, 0) for dates, own in both])
     ends /= ends.sum(axis=1, keepdims=True)
-    first, last = int(np.searchsorted(ends[0].cumsum(), 0.01)), int(np.searchsorted(ends[1].cumsum(), 0.99))
-    first, last, middle = min(first, ramp.dates[0]), max(last, ramp.dates[-1]), offset + (start + end) // 2
+    first = min(int(np.searchsorted(ends[0].cumsum(), 0.01)), ramp.dates[0])
+    last = max(int(np.searchsorted(ends[1].cumsum(), 0.99)), ramp.dates[-1])
 
-    w, design = ramp.columns[0], np.vstack([ramp.columns, ramp.sums.column(start, end)])
-    beta = np.linalg.lstsq(design.T, z[rows] * w)[0]
-    paths, line = dict(posterior.rows), beta @ design / w
+    # The fit, and its level half way up, with regressors at their means.
+    w, middle, K = ramp.columns[0], (start + end) // 2, 1 + observed.X.shape[1]
+    design = np.vstack([ramp.columns, ramp.sums.column(start, end)]) / w
+    beta = np.linalg.lstsq((design * w).T, z[ramp.rows] * w)[0]
+    half = beta @ np.r_[design[:K].mean(axis=1), design[K:-1, middle], 0.5]
+
+    def levels(count: int) -> np.ndarray:
+        cells, normal = rng.choice(p.size, count, p=p.ravel()), rng.standard_normal((2, count))
+        square = grid.square.ravel()[cells]
+        size = grid.cross.ravel()[cells] / square + normal[0] * np.sqrt(noise / square)
+        centre = half + normal[1] * np.sqrt(noise * (1 / start + 1 / (len(w) - end))) / 2
+        return scale.back(centre + np.outer([-0.5, 0.5], size))
+
+    events, share = _one_event(posterior, first, last, offset + middle, levels)
+    rows, span = {name: own.copy() for name, own in posterior.rows.items()}, slice(first, last + 1)
+    moved = (beta @ design)[first - offset : last + 1 - offset] - scale.forward(rows["mean"][span])
     for name in ("mean", "lower", "upper", "fitted", "low", "high"):
-        paths[name] = paths[name].copy()
-        paths[name][rows] = scale.back(
-            scale.forward(paths[name][rows]) - scale.forward(posterior.rows["mean"][rows]) + line
-        )
+        rows[name][span] = scale.back(scale.forward(rows[name][span]) + moved)
+    rows["probability"][span] = share * _under_way(ends)[span] / _under_way(ends)[span].sum()
+    return replace(posterior, events=events, rows=rows), offset + middle, ends
 
-    events = posterior.events
+
+def _ends(ramp: _Ramp) -> tuple[Ramps, np.ndarray]:
+    """The ramps near the best, and their probabilities under a weight of one over the width."""
+    _, start, end, noise, _ = ramp.verdict
+    reach, count = 2 * (end - start) + 20, ramp.rows.stop - ramp.rows.start
+    step = -(-(end - start + reach) // _GRID)
+    starts, ends = np.arange(max(start - reach, 3), end, step), np.arange(start + 1, min(end + reach, count - 2), step)
+    grid, width = ramp.sums.at(starts, ends), np.maximum(ends - starts[:, None], 1)
+    return grid, softmax(grid.gain / (2 * noise) - 0.5 * np.log(grid.square) - np.log(width))
+
+
+def _one_event(
+    posterior: Posterior, first: int, last: int, date: int, levels: Callable[[int], np.ndarray]
+) -> tuple[Table, float]:
+    """The events, with one at `date` for each draw's changes of the mean from `first` to `last`; and their weight."""
+    events = {name: own.copy() for name, own in posterior.events.items()}
     inside = (events["date"] >= first) & (events["date"] <= last) & (events["kinds"] & ~(_LEVEL | _SLOPE) == 0)
-    firsts = np.flatnonzero(inside)[np.unique(events["draw"][inside], return_index=True)[1]]
-    events = {name: own.copy() for name, own in events.items()}
-    events["date"][firsts], events["kinds"][firsts], inside[firsts] = middle, _LEVEL, False
-    cells = rng.choice(p.size, len(firsts), p=p.ravel())
-    square, normal = grid.square.ravel()[cells], rng.standard_normal((2, len(firsts)))
-    size = grid.cross.ravel()[cells] / square + normal[0] * np.sqrt(noise / square)
-    typical = (design[:-1] / w).mean(axis=1)
-    typical[1 + observed.X.shape[1] :] = (design[:-1] / w)[1 + observed.X.shape[1] :, middle - offset]
-    centre = beta[:-1] @ typical + beta[-1] / 2 + normal[1] * np.sqrt(noise * (1 / start + 1 / (count - end))) / 2
-    codes, shifts = (posterior.draws[name][events["draw"][firsts]] for name in ("scale", "shift"))
+    kept = np.flatnonzero(inside)[np.unique(events["draw"][inside], return_index=True)[1]]
+    events["date"][kept], events["kinds"][kept], inside[kept] = date, _LEVEL, False
+    events["after"][kept, 1] = events["before"][kept, 1]
+    codes, shifts, weights = (posterior.draws[name][events["draw"][kept]] for name in ("scale", "shift", "weight"))
     for code in np.unique(codes):
-        own, at = Scale(NAMES[code], float(shifts[codes == code][0])), codes == code
-        for name, side in (("before", -0.5), ("after", 0.5)):
-            events[name][firsts[at], 0] = own.forward(
-                scale.back(centre + side * size)[at].clip(observed.y.min(), observed.y.max())
-            )
-            events[name][firsts[at], 1] = events["before"][firsts[at], 1]
-    share = posterior.draws["weight"][events["draw"][firsts]].sum()
-    paths["probability"] = paths["probability"].copy()
-    paths["probability"][first : last + 1] = share * softmax(np.log(_under_way(ends)[first : last + 1] + 1e-12))
-    kept = np.flatnonzero(~inside)
-    kept = kept[np.lexsort((events["date"][kept], events["draw"][kept]))]
-    return replace(posterior, events={name: own[kept] for name, own in events.items()}, rows=paths), middle, ends
+        own, at = Scale(NAMES[code], float(shifts[codes == code][0])), kept[codes == code]
+        lowest = -np.inf if own.name == "none" else 1e-12 - own.shift
+        events["before"][at, 0], events["after"][at, 0] = own.forward(np.maximum(levels(len(at)), lowest))
+    order = np.flatnonzero(~inside)
+    order = order[np.lexsort((events["date"][order], events["draw"][order]))]
+    return {name: own[order] for name, own in events.items()}, float(weights.sum())
 
 
 def _under_way(ends: np.ndarray) -> np.ndarray:

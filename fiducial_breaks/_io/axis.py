@@ -99,7 +99,7 @@ def _find(sheet: Sheet, time: str | None, reserved: Collection[str]) -> Axis | N
         for axis in others
         if axis.rank == best.rank
         and not set(axis.columns) & set(best.columns)
-        and not np.array_equal(axis.stamps, best.stamps)
+        and not np.array_equal(axis.stamps[axis.rows], best.stamps[best.rows])
         and axis.stamps[axis.rows[-1]].item()[:2] == best.stamps[best.rows[-1]].item()[:2]
     ]
     titles = (sheet.cells([max(axis.rows[0] - 1, 0)])[0, axis.columns[0]] for axis in (best, *rivals))

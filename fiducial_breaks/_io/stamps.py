@@ -191,7 +191,10 @@ def _fractional_years(column: Column, values: np.ndarray) -> np.ndarray | None:
         if np.abs(values * count - middle - ordinals).max() < 0.07 and is_regular(ordinals):
             put(stamps, every, kind=kind, year=ordinals // count, first=ordinals % count + 1, second=1)
             return stamps
-    digits = pc.replace_substring_regex(column.written(), r"^\d+[.,]?", "")  # 1984.03 or 1984.3
+    text = column.written()
+    if pc.any(pc.match_substring(text, "+")).as_py():  # with an exponent
+        text = pa.array(values).cast(pa.string())
+    digits = pc.replace_substring_regex(text, r"^\d+[.,]?", "")  # 1984.03 or 1984.3
     if not pc.all(pc.match_substring_regex(digits, r"^(0?[1-9]|1[012])$")).as_py():
         return None
     part, years = digits.cast(pa.int64()).to_numpy(), values.astype(int)
@@ -214,7 +217,7 @@ def _serials(values: np.ndarray, title: str) -> tuple[np.ndarray, list[str]] | N
     days = np.unique(seconds // 86400).astype("M8[D]")
     monthly = any((own.astype("M8[M]") == own).all() for own in (days, days + np.timedelta64(1, "D")))
     monthly = monthly and not (values % 1).any()
-    working = np.is_busday(days).all() and np.median(np.diff(days).astype(int)) == 1 and len(days) > 5
+    working = len(days) > 5 and np.is_busday(days).all() and np.median(np.diff(days).astype(int)) == 1
     called_so = re.search(r"date|datum|fecha|stamp", title, re.I) and values.min() >= _SPREADSHEET_DAYS
     if not (monthly or working or (called_so and values.max() < 60_000)):
         return None

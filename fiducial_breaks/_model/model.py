@@ -14,7 +14,7 @@ from fiducial_breaks._checks import Seed, check_flag, check_level, fixed_rng, ge
 from fiducial_breaks._diagnostics import dispersion
 from fiducial_breaks._diagnostics.case import Case, Question
 from fiducial_breaks._effort import showing
-from fiducial_breaks._errors import listing, warn
+from fiducial_breaks._errors import warn
 from fiducial_breaks._likelihood.families.base import trials_of
 from fiducial_breaks._likelihood.simulate import Simulator
 from fiducial_breaks._methods import fiducial
@@ -31,6 +31,7 @@ from fiducial_breaks._results.display import Summary
 from fiducial_breaks._results.distribution import DateDistribution
 from fiducial_breaks._results.fit import BreakFit, as_given
 from fiducial_breaks._results.forecast import Forecast
+from fiducial_breaks._results.model import describe_model
 from fiducial_breaks._results.robustness import Robustness
 from fiducial_breaks._results.sets import DateSets
 from fiducial_breaks._sampling.options import Groups, Sampling
@@ -154,14 +155,7 @@ class BreakModel:
         return ar if isinstance(ar, int) else list(ar)
 
     def _summary(self) -> Summary:
-        spec, supports = self._spec, map(self._spec.space.support, range(len(self.date_names)))
-        ranges = [spec.places.range_text(s[0] - 1, s[-1] - 1) for s in supports]
-        lines = [
-            self._analysis.subject.description,
-            f"Coefficients: {listing(spec.coefficient_names, 40) or 'none'}",
-        ]
-        table = pd.DataFrame({"admissible dates": ranges}, index=pd.Index(self.date_names, name="break"))
-        return Summary.of(["\n".join(lines), table])
+        return describe_model(self._analysis.subject, self._spec)
 
     def __repr__(self) -> str:
         return str(self._summary())

@@ -25,8 +25,12 @@ def regime_bands(spec: Spec, calendar: Calendar, dates: Dates) -> np.ndarray:
     if spec.along:
         dates = tuple(spec.places.labels.searchsorted(calendar.labels[np.array(dates, int) - 1], "right").tolist())
     fitted, admitted, (spec, dates) = spec.regression.y, spec.space.admits(dates), spec.in_rows(dates)
+    shape = np.ones(fitted.shape)
     with contextlib.suppress(InputError):  # each date's own best value need not suit the others
-        fitted = Surface.of(spec).estimate(dates).fitted if admitted else fitted
+        if admitted:
+            fitted = (estimate := (surface := Surface.of(spec)).estimate(dates)).fitted
+            if not spec.scaled:  # a count's spread follows its mean
+                shape = np.sqrt(surface.variances(estimate) + 1e-12) / trials_of(spec)
     regression, root = spec.regression.plain, spec.regression.root
     fitted, y = fitted / (trials_of(spec) if root is None else root[:, None]), regression.y / trials_of(spec)
     trends, mean, sd = regression.X[:, sorted(regression.traits.trending)], fitted.copy(), np.empty(fitted.shape)
@@ -39,7 +43,7 @@ def regime_bands(spec: Spec, calendar: Calendar, dates: Dates) -> np.ndarray:
             basis = orth(np.column_stack([np.ones(b - a), (slow - slow[0]) / (np.ptp(slow, axis=0) + 1e-300)]))
             mean[a:b] = basis @ (basis.T @ fitted[a:b])
     for a, b in itertools.pairwise(sorted({0, *dates, spec.T})):
-        sd[a:b] = np.sqrt(np.mean((y - mean)[a:b] ** 2, axis=0))
+        sd[a:b] = shape[a:b] * np.sqrt(np.mean((y - mean)[a:b] ** 2, axis=0) / np.mean(shape[a:b] ** 2, axis=0))
     lowest, highest = -np.inf if spec.scaled else 0, 1 if spec.family == "binomial" else np.inf
     return np.array([mean, np.maximum(mean - 2 * sd, lowest), np.minimum(mean + 2 * sd, highest)])
 

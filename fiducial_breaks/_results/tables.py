@@ -64,7 +64,7 @@ class Subject:
     def convention(self) -> str:
         name = self.calendar.labels.name
         usual = (
-            f"A break lies at the highest value of {name} in the lower regime." if self.calendar.along else CONVENTION
+            f"A break is a value of {name}, up to which the lower regime holds." if self.calendar.along else CONVENTION
         )
         return usual + " A ramp starts at the last one at the old level, and ends at the first at the new." * bool(
             self.ramps
@@ -110,7 +110,7 @@ def describe(spec: Spec) -> str:
     order = plural(regression.ar, "lag") if isinstance(regression.ar, int) else f"lags {list(regression.ar)}"
     lags, extras = [order + how] * bool(regression.ar or how), [_EXTRAS[role] for role in regression.extras]
     breaks = "; ".join(f"{key.breaks} in {key.name}" for key in spec.keys)
-    along = f"{spec.along.name} from " if spec.along else ""
+    along = f"{spec.along.name} " if spec.along else ""
     lines = [
         f"Model: {', '.join([regression.formula, *lags, errors, *extras])}",
         f"Sample: {along}{spec.calendar.range_text(0, spec.T - 1)}, {plural(spec.T, 'observation')}",

@@ -68,7 +68,7 @@ def check_sizes(spec: Spec) -> None:
             room = (T - count * key.gradual) // (count + 1)
             raise InputError(
                 f"{plural(count, 'break')} in {key.name} need {count + 1} regimes of at least {h} rows, but "
-                f"with {T} rows at most {plural(max(T // h - 1, 0), 'break')} fit. Ask for fewer"
+                f"with {T} rows at most {plural(max((T - h) // (h + key.gradual), 0), 'break')} fit. Ask for fewer"
                 + (f", or set {spell(trim=room)} (rows) or less." if room >= needed else ".")
             )
     if (needed := widest + spec.scaled * (spec.n + 1)) > T:

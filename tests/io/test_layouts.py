@@ -132,6 +132,11 @@ def test_text_around_the_table(file, above, below, separator):
     assert frame.iloc[-1].to_dict() == {"a": 35.5, "b": 35.25}
 
 
+def test_a_second_column_with_the_same_dates_is_no_rival(file):
+    frame = fb.read_table(file("A title\nYear,y,Year", [f"{year},1.5,{year}" for year in range(1990, 2000)]))
+    assert len(frame) == 10
+
+
 def test_names_of_several_words_between_spaces(file):
     frame = fb.read_table(file("Date  Mean temp  Rain fall", [row.replace(",", "  ") for row in ROWS]))
     assert list(frame) == ["Mean temp", "Rain fall"]

@@ -273,6 +273,13 @@ def test_a_ramp_fitted_as_steps_is_named_and_the_remedy_dates_it():
     assert causes(fb.select_breaks("y ~ 1", series(60, size=8)))["gradual change"][0]["call"] == "BreakModel"
 
 
+@pytest.mark.parametrize("noise", [0, 0.01])
+@pytest.mark.parametrize("path", [ramp(300, 571, np.arange(900)), np.tanh((np.arange(900) - 400) / 60)])
+def test_so_is_one_with_little_noise_or_rounded_corners(path, noise):
+    y = path + noise * np.random.default_rng(0).normal(size=900)
+    assert list(causes(fb.BreakModel("y ~ 1", {"y": y}, 1).fiducial())) == ["gradual change"]
+
+
 def test_a_step_is_seldom_called_gradual():
     with warnings.catch_warnings(action="ignore"):
         said = [causes(fb.BreakModel("y ~ 1", series(1, seed, 2), 1).fiducial()) for seed in range(60)]

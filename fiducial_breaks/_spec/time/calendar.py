@@ -81,9 +81,11 @@ class Calendar:
 
     def text(self, row: int) -> str:
         if self.along and self.labels.dtype.kind == "f":  # with the fewest digits that read back
-            value = self.labels[row]
+            value, near = self.labels[row], 1e-4 * (self.labels[-1] - self.labels[0])
             texts = (np.format_float_positional(value, digits, fractional=False, trim="-") for digits in range(5, 18))
-            return next(text for text in texts if self.span(text) == self.span(value))
+            return next(
+                text for text in texts if abs(float(text) - value) <= near and self.span(text) == self.span(value)
+            )
         return label_text(self.labels[row], self.timed)
 
     def range_text(self, first: int, last: int) -> str:
