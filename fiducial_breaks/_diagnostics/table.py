@@ -23,9 +23,9 @@ from fiducial_breaks._likelihood.surface import Estimate
 # The first of these that speaks is the only one to speak, since whatever the others would find may be its symptom.
 _CAUSES = (
     outliers.overwhelming,
-    seasons.check,
     curvature.check,
     gradual.check,
+    seasons.check,
     trend.check,
     unit_root.check,
     outliers.check,

@@ -199,8 +199,8 @@ def _fractional_years(column: Column, values: np.ndarray) -> np.ndarray | None:
         return None
     part, years = digits.cast(pa.int64()).to_numpy(), values.astype(int)
     # A number drops the last zero of October.
-    before, after = np.roll(np.where(years == np.roll(years, -1), part, 0), 1), np.roll(part, -1)
-    after = np.where(years == np.roll(years, -1), after, 0)
+    same = years[1:] == years[:-1]
+    before, after = np.append(0, same * part[:-1]), np.append(same * part[1:], 0)
     padded = pc.any(pc.starts_with(digits, "0")).as_py()
     october = as_mask(pc.equal(digits, "1")) & (padded | np.isin(before, [9, 11]) | np.isin(after, [9, 11]))
     put(stamps, every, kind="N", year=years, first=np.where(october, 10, part), second=1)
