@@ -106,7 +106,8 @@ def _longer(sheet: Sheet, titles: dict[int, list[str]], reading: Reading) -> Ite
         if c in reading.columns or not (names or (repeated and abs(c - last) <= 3)):
             continue
         for name, stamps, stage in _added(sheet, c, reading, rows, names, untitled):
-            guessed = reading.guessed + (f"column {c + 1} as the {name}",) * (untitled and stage in "WDhms")
+            doubtful = untitled and (stage in "WDhms" or reading.count == 1)
+            guessed = reading.guessed + (f"column {c + 1} as the {name}",) * doubtful
             longer = Reading((*reading.columns, c), stamps, stage, count_dates(stamps), guessed)
             if longer.count >= reading.count:
                 yield from _longer(sheet, titles, longer)
