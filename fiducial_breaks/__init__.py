@@ -15,6 +15,7 @@ from fiducial_breaks._io.table import read_table
 from fiducial_breaks._load import load
 from fiducial_breaks._methods.ilr import expected_length
 from fiducial_breaks._model import BreakModel
+from fiducial_breaks._monitor.result import Monitor, monitor
 from fiducial_breaks._results.changes import Changes
 from fiducial_breaks._results.comparison import Comparison
 from fiducial_breaks._results.distribution import DateDistribution
@@ -51,6 +52,7 @@ __all__ = [
     "Discovery",
     "Forecast",
     "InputError",
+    "Monitor",
     "Priors",
     "Robustness",
     "Selection",
@@ -62,6 +64,7 @@ __all__ = [
     "expected_length",
     "from_draws",
     "load",
+    "monitor",
     "read_table",
     "scan",
     "select_breaks",

@@ -13,6 +13,7 @@ from fiducial_breaks._cli.date import date
 from fiducial_breaks._cli.discover import discover
 from fiducial_breaks._cli.forecast import forecast
 from fiducial_breaks._cli.groups import expanded
+from fiducial_breaks._cli.monitor import monitor
 from fiducial_breaks._cli.options import said, tell
 from fiducial_breaks._cli.select import select
 from fiducial_breaks._cli.study import scan, study
@@ -21,7 +22,7 @@ from fiducial_breaks._remedies import flagging
 from fiducial_breaks._version import __version__
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
-_COMMANDS = (discover, date, forecast, select, study, scan)
+_COMMANDS = (discover, date, forecast, monitor, select, study, scan)
 for _command in _COMMANDS:
     app.command()(expanded(_command))
 

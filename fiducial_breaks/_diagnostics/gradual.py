@@ -26,6 +26,8 @@ def check(case: Case) -> Diagnosis | None:
     if memory and unit_root.check(case):
         return None
     key, counts = spec.keys[k], {own.name: own.breaks for i, own in enumerate(spec.keys) if i != k}
+    if key.name in case.question.capped and steps < key.count - 1:  # steps that found no date look like a ramp
+        return None
     counts = {"ramp": key.count - steps + 1} | counts | ({"variance": key.count} if key.variance else {})
     arguments: dict[str, object] = {"breaks": "ramp" if counts == {"ramp": 1} else counts}
     if (room := min(start, spec.T - end)) < 1.5 * spec.h:

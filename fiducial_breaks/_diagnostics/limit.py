@@ -11,7 +11,7 @@ from fiducial_breaks._diagnostics import changes
 from fiducial_breaks._diagnostics.case import SIGNIFICANT, Case, Date, serial_ratio
 from fiducial_breaks._diagnostics.linear import whitener
 from fiducial_breaks._errors import Diagnosis
-from fiducial_breaks._remedies import diagnosis
+from fiducial_breaks._remedies import Remedy, diagnosis, in_flags
 
 _LOOKS = 20  # about how many independent tests the windows at both ends amount to
 _FEWEST = 3  # rows in a window; fewer would be outliers
@@ -48,11 +48,13 @@ def in_the_ends(case: Case) -> Diagnosis | None:
         return None
     side = (("earlier date", "later date"), ("lower value", "higher value"))[bool(spec.along)][last]
     date, edge = (spec.T - rows, spec.T - h) if last else (rows, h)
+    plain = last and spec.n == 1 and not spec.along and not case.estimate.dates and 10 * rows <= spec.T - rows
+    tested = [Remedy("test the last rows", {"last": rows}, "stability_tests")] * (plain and not in_flags.get())
     return diagnosis(
         "trimming",
         f"There is a change near {spec.calendar.text(date - 1)}, beyond the trimming limit at "
         f"{spec.calendar.text(edge - 1)}: no {side} was examined.",
-        [*changes.shorter_regimes(case, 2 * rows // 3), *changes.discover(case)],
+        [*changes.shorter_regimes(case, 2 * rows // 3), *tested, *changes.discover(case)],
     )
 
 

@@ -58,7 +58,7 @@ def _check(case: Case, kind: str, scores: np.ndarray) -> Diagnosis | None:
     h = max(h // 3, min(h, 2 * len(scores) + 2)) if full else h
     pieces = [(a, b) for a, b in itertools.pairwise(sorted({0, *own, spec.T})) if b - a >= 2 * h and len(scores)]
     pieces = [(a, b) for a, b in pieces if np.ptp(scores[:, a:b], axis=1).max() > 1e-7]  # not a regime of zeros
-    p, date = min((_cusum(scores[:, a:b], h, a) for a, b in pieces), default=(1.0, 0))
+    p, date = min((largest_score(scores[:, a:b], h, a) for a, b in pieces), default=(1.0, 0))
     unseen = p * len(pieces) >= SIGNIFICANT or not pieces
     if unseen and not (kind == "coefficients" and (date := max(map(_steps, case.equations)))):
         return None
@@ -98,7 +98,7 @@ def _remedies(case: Case, kind: str, tested: bool, whole: bool) -> list[Remedy]:
     return [Remedy("look for it", changes.keys_argument(case, [*others, kind], [])), *allow]
 
 
-def _cusum(scores: np.ndarray, h: int, offset: int) -> tuple[float, int]:
+def largest_score(scores: np.ndarray, h: int, offset: int) -> tuple[float, int]:
     """The p-value of the largest score statistic for a change in the mean of these scores, (q, rows), and its date.
 
     It allows for the serial correlation that is left once that change is fitted.

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
+
 from fiducial_breaks._analysis.analysis import Analysis
 from fiducial_breaks._diagnostics import (
     curvature,
@@ -42,17 +44,22 @@ _OTHERS = {
     weak.check: (limit.in_the_ends, omitted.in_coefficients),
     limit.piled_up: (limit.in_the_ends, weak.check, serial.check, dispersion.check),
 }
+# For questions that search no dates.
+BACKGROUND = (seasons.check, trend.check, unit_root.check)
+AT_A_DATE = (*BACKGROUND, outliers.overwhelming, curvature.check, serial.check, dispersion.check, spread.check)
 
 
-def diagnose(analysis: Analysis, estimate: Estimate, question: Question) -> list[str]:
+def diagnose(
+    analysis: Analysis, estimate: Estimate, question: Question, among: Collection[object] = (*_CAUSES, *_OTHERS)
+) -> list[str]:
     """What speaks against the answer, the likeliest cause first. Rounding errors are not worth a diagnosis."""
     if exact := analysis.doubts(estimate):
         return exact
     case = Case.of(analysis, estimate, question)
-    if cause := next(filter(None, (check(case) for check in _CAUSES)), None):
+    if cause := next(filter(None, (check(case) for check in _CAUSES if check in among)), None):
         return [cause]
     found = {}
     for check, explained_by in _OTHERS.items():
-        if not any(own in found for own in explained_by) and (message := check(case)) is not None:
+        if check in among and not any(own in found for own in explained_by) and (message := check(case)) is not None:
             found[check] = message
     return [message for message in found.values() if message]

@@ -91,7 +91,7 @@ def read(path: str | os.PathLike[str], *kinds: Format) -> Any:
         with xr.open_datatree(file, engine="h5netcdf", decode_times=False, decode_timedelta=False) as tree:
             if not (kind := next((own for own in kinds if own.name == tree.attrs.get("format")), None)):
                 raise InputError(
-                    f"{path} is not a saved distribution or discovery. fb.load reads what result.save() wrote."
+                    f"{path} is not a saved distribution, discovery or monitor. fb.load reads what save() wrote."
                 )
             if tree.attrs["format_version"] > kind.version:
                 raise InputError(

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from fiducial_breaks._results.display import Block, Result, warning_blocks
+from fiducial_breaks._results.display import Block, Result, percent, warning_blocks
 from fiducial_breaks._results.tables import Subject
 
 if TYPE_CHECKING:
@@ -60,3 +60,20 @@ class BreakTests(Result):
         from fiducial_breaks._results.plots.tests import plot_statistic, plot_tests
 
         return plot_tests(self._frame, ax) if self._curve is None else plot_statistic(self._subject, *self._curve, ax)
+
+
+def single_test(
+    subject: Subject,
+    name: str,
+    figures: Sequence[float],
+    level: float,
+    what: str,
+    date: str,
+    notes: Sequence[str],
+    warnings: Sequence[str],
+) -> BreakTests:
+    """Of a change in `what` after one date. The `figures` are the statistic, its critical value and its p-value."""
+    table = pd.DataFrame([figures], pd.Index([name], name="test"), ["statistic", "critical_value", "p_value"])
+    outcome = f"{'' if figures[2] <= 1 - level + 1e-12 else 'not '}rejected at {percent(1 - level)}"
+    verdict = f"Stability of {what} is {outcome} against a change {subject.after(date).replace('A', 'a', 1)}."
+    return BreakTests(subject, table.assign(dates=date), verdict, notes, warnings)

@@ -1,10 +1,11 @@
-"""Tests of stability against breaks at unknown dates."""
+"""Tests of stability."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from typing import Any, Literal
 
+from fiducial_breaks._analysis.analysis import Analysis
 from fiducial_breaks._analysis.resampling import Replication
 from fiducial_breaks._checks import Seed, check_flag
 from fiducial_breaks._diagnostics.case import Question
@@ -15,6 +16,7 @@ from fiducial_breaks._model.setup import Recipe
 from fiducial_breaks._results.display import percent
 from fiducial_breaks._results.tests import BreakTests
 from fiducial_breaks._selection.battery import Battery
+from fiducial_breaks._selection.known import at_date, in_last_rows
 from fiducial_breaks._selection.ladder import Ladder
 from fiducial_breaks._spec.keys import KeyName
 from fiducial_breaks._stability.reference import beside_a_trend
@@ -26,6 +28,8 @@ def stability_tests(
     data: Any,
     on: KeyName = "coefficients",
     *,
+    at: Any = None,
+    last: int | None = None,
     max_breaks: int | None = None,
     level: float = 0.95,
     vcov: Literal["iid", "hetero", "hac"] = "iid",
@@ -52,6 +56,10 @@ def stability_tests(
         As for `BreakModel`, with all its options but `restrictions` and `priors`.
     on
         The break key.
+    at
+        Test this one date instead, the last of the old regime, by Chow's (1960) test. It must be known beforehand.
+    last
+        Test this many last rows against the others instead, by Andrews's (2003) test, which is valid down to one row.
     max_breaks
         The most breaks to test for. The default is 5, or 1 for a bootstrap or beside a trend if the dates have no
         fast search.
@@ -75,21 +83,34 @@ def stability_tests(
         )
     check_flag("diagnose", diagnose)
     options = Options(level, vcov, pooled, errors, Replication(replications, random_seed, n_jobs), textbook)
+    if sum(own is not None for own in (at, last, max_breaks)) > 1:
+        raise InputError("at, last and max_breaks ask for different tests. Give one of them.")
     with showing(progress):
         base = Recipe.without_breaks(formula, data, model).analysis(0)
-        ladder = Ladder(base.spec, on, 5 if max_breaks is None else max_breaks)
-        options.check(base.spec, ladder.keys)
-        slow = options.bootstrapped or beside_a_trend(base.spec, ladder.keys[0])
-        most = 1 if max_breaks is None and slow and ladder.partitions is None else ladder.most[0]
-        doubts = [*base.notices, *ladder.notices * (max_breaks is not None)]
-        table, notes, curve = Battery(ladder, most, options).run()
-        lead, rejects = "UDmax" if most > 1 else curve[0], table["p_value"] <= 1 - level + 1e-12
-        if diagnose:
-            further = rejects[["|" in name for name in table.index]]
-            found = ladder.fitted((int(rejects[lead] * (1 + further.cumprod().sum())),))
-            question = Question("stability", options.allowed, pooled, ladder.keys, options.switch(base.spec))
-            doubts += run_diagnostics(found, found.estimate, question)
+        if last is not None:
+            found = in_last_rows(base, on, last, options, diagnose)
+        elif at is not None:
+            found = at_date(base, on, at, options, diagnose)
+        else:
+            found = _at_any_date(base, on, max_breaks, options, diagnose)
+    warn(*found.warnings)
+    return found
+
+
+def _at_any_date(base: Analysis, on: KeyName, max_breaks: int | None, options: Options, diagnose: bool) -> BreakTests:
+    level, pooled = options.level, options.pooled
+    ladder = Ladder(base.spec, on, 5 if max_breaks is None else max_breaks)
+    options.check(base.spec, ladder.keys)
+    slow = options.bootstrapped or beside_a_trend(base.spec, ladder.keys[0])
+    most = 1 if max_breaks is None and slow and ladder.partitions is None else ladder.most[0]
+    doubts = [*base.notices, *ladder.notices * (max_breaks is not None)]
+    table, notes, curve = Battery(ladder, most, options).run()
+    lead, rejects = "UDmax" if most > 1 else curve[0], table["p_value"] <= 1 - level + 1e-12
+    if diagnose:
+        further = rejects[["|" in name for name in table.index]]
+        found = ladder.fitted((int(rejects[lead] * (1 + further.cumprod().sum())),))
+        question = Question("stability", options.allowed, pooled, ladder.keys, options.switch(base.spec))
+        doubts += run_diagnostics(found, found.estimate, question)
     outcome = f"{'' if rejects[lead] else 'not '}rejected at {percent(1 - level)} by {lead}"
     verdict = f"Stability of {ladder.keys[0].name} is {outcome}." + f" {ladder.examined()}" * (not rejects[lead])
-    warn(*doubts)
     return BreakTests(base.subject, table, verdict, notes, doubts, curve)

@@ -106,15 +106,16 @@ class Regression:
         return [c for c, regressor in enumerate(self.regressors) if regressor.equation == e]
 
 
-def build_regression(table: Table, ar: Order, skip: int = 0) -> Regression:
+def build_regression(table: Table, ar: Order, skip: int = 0, like: Design | None = None) -> Regression:
     """Evaluate the formula, add the lags `ar`, and cut the sample to the rows where everything is known.
 
-    `skip` leaves room for that many lags, so that several lag orders can share one sample.
+    `skip` leaves room for that many lags, so that several lag orders can share one sample. `like` is a design that
+    was fitted to the first rows.
     """
     lags = range(1, ar + 1) if isinstance(ar, int) else ar
     check_width(len(table.observed) - max(skip, (lags[-1] if lags else 0)), len(lags) * len(table.equations) ** 2)
     design, sides, extras = fit_design(
-        table, range(1, skip + 1) if skip else lags, ar if isinstance(ar, int) else list(ar)
+        table, range(1, skip + 1) if skip else lags, ar if isinstance(ar, int) else list(ar), like
     )
     responses = tuple(response.replace("`", "") for response, _ in table.equations)
     lagged = {lag: design.lags.shifted(design.history, lag)[design.rows] for lag in lags}

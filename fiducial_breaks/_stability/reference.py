@@ -70,7 +70,7 @@ def short(spec: Spec, key: Key) -> bool:
     return spec.scaled and spec.h < min(3.75 * q * acting, 100)
 
 
-def _seed(options: Options) -> int:
+def seed_of(options: Options) -> int:
     """Only a bootstrap that the user asks for is random by default."""
     seed = options.repeat.random_seed
     return root_seed(0 if seed is None and not options.bootstrapped else seed)
@@ -80,7 +80,7 @@ def calibration(null: Analysis, alternative: Analysis, k: int, options: Options)
     dates, own = null.optimum.dates, alternative.spec.space.of_key(k)
     values = np.concatenate([rows[:, j] for j, rows in places(alternative.spec, dates, k)])
     parts = scores_of(null, alternative.surface, k, options.vcov)
-    return Calibration(parts, list(dates[own.start : own.stop - 1]), values, options.pooled, _seed(options))
+    return Calibration(parts, list(dates[own.start : own.stop - 1]), values, options.pooled, seed_of(options))
 
 
 def calibrated_count(options: Options) -> int:
@@ -101,7 +101,7 @@ def null_draws(
         _fixed_regressors(null) if fixed else _bootstrap(null, key, options),
         lambda _, y: statistic(functools.cache(lambda surface: surface.with_response(y, lags=not fixed))),
         replications_for(1 - options.level, options.repeat.replications, default),
-        _seed(options),
+        seed_of(options),
         options.repeat.n_jobs,
     )
 

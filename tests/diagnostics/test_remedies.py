@@ -136,6 +136,13 @@ def test_reaching_max_breaks():
     assert (selection.n_breaks, said) == ({"coefficients": 6}, [])
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_stairs_beyond_max_breaks_are_no_ramp(seed):
+    stairs = np.take((0, 1, 2, 3, 2, 1, 0, 1, 2), t * 9 // T)
+    data = frame(3 * stairs + np.random.default_rng(seed).standard_normal(T))
+    assert ask(data, formula="y ~ 1", on="coefficients", trim=8, max_breaks=5)[1][0].cause == "max_breaks"
+
+
 def test_the_warning_gives_the_robust_set():
     model = fb.BreakModel("y ~ 1", frame(FAULTS["memory"][1]), "intercept")
     robust = model.confidence_sets(level=0.9, vcov="hac")["intercept"]

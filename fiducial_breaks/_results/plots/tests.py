@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from fiducial_breaks._results.plots.canvas import ACCENT, INK, MUTED, STYLES, panels
-from fiducial_breaks._results.plots.dates import draw_fit
+from fiducial_breaks._results.display import percent
+from fiducial_breaks._results.plots.canvas import ACCENT, COLOURS, INK, MUTED, SHADE, STYLES, panels
+from fiducial_breaks._results.plots.dates import Drawable, draw_fit
 from fiducial_breaks._results.plots.lettering import Lettering, fitted, literal
 from fiducial_breaks._results.plots.series import Series
 from fiducial_breaks._results.tables import Subject
@@ -29,11 +30,41 @@ def plot_statistic(
     return series.finish(stack)
 
 
+def plot_watch(
+    subject: Subject,
+    n: int,
+    statistic: np.ndarray,
+    threshold: np.ndarray,
+    alarm: int | None,
+    sets: Sequence[Drawable],
+    ax: Axes | None,
+) -> Axes:
+    """The first n rows are the history, and `alarm` counts the others from 0."""
+    top, below = stack = panels(ax, [2.6, 1.6])
+    series = Series(top, subject)
+    for panel in stack:
+        history = panel.axvspan(series.time.edges[0], series.time.edges[n], color=SHADE, linewidth=0, zorder=0)
+    below.plot(series.x[n:], statistic, color=INK, linewidth=1, marker="." if len(statistic) < 30 else None)
+    (line,) = below.plot(series.x[n:], threshold, "--", color=ACCENT, linewidth=1)
+    series.entries += [(history, "history"), (line, "threshold")]
+    for s in sets:
+        series.mark(0, s._estimate, f"change, {percent(s.level)} set", s._members)
+    if alarm is not None:
+        for panel in stack:
+            rule = panel.axvline(series.x[n + alarm], color=COLOURS[1], linewidth=1.2)
+        series.entries.append((rule, f"alarm, {subject.calendar.text(n + alarm)}"))
+        low, high = min(statistic.min(), 0), min(statistic.max(), 4 * threshold.max())
+        below.set_ylim(low - 0.05 * (high - low), 1.1 * max(high, threshold.max()))
+    below.set_ylabel("statistic")
+    return series.finish(stack)
+
+
 def plot_tests(table: pd.DataFrame, ax: Axes | None) -> Axes:
     (ax,), rows = panels(ax, [0.6 + 0.3 * len(table)]), np.arange(len(table))
     ax.barh(rows, table["statistic"], height=0.6, color=MUTED)
     (marks,) = ax.plot(table["critical_value"], rows, "|", color=INK, markersize=14)
-    ax.set_yticks(rows, [fitted(f"{date}: {what}", 24) for (_, what), date in table["date"].items()])
+    names = table["date"] + ": " + table.index.get_level_values(-1) if "date" in table else table.index
+    ax.set_yticks(rows, [fitted(name, 24) for name in names])
     ax.set(xlabel="statistic", ylim=(len(table) - 0.5, -0.5))
     Lettering([ax], [(marks, "critical value")])
     return ax

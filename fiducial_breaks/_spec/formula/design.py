@@ -128,11 +128,15 @@ def _continued(name: str, past: pd.Series, future: pd.Series) -> pd.Series:
 
 
 def fit_design(
-    table: Table, lags: Sequence[int], ar: Any
+    table: Table, lags: Sequence[int], ar: Any, like: Design | None = None
 ) -> tuple[Design, dict[str, list[np.ndarray]], dict[str, np.ndarray]]:
-    """The design, each side's columns and the family's extra columns, in the rows that also have these `lags`."""
+    """The design, each side's columns and the family's extra columns, in the rows that also have these `lags`.
+
+    The transforms and the encoding are those of `like`, if it is given.
+    """
     columns, trend = table.columns, None if table.trend is None else table.trend + 1
-    evaluate = Evaluator(columns, trend, {})
+    state = like.state if like else {}
+    evaluate = Evaluator(columns, trend, copy.deepcopy(state))
     y, values = _evaluate(table, evaluate)
     extras = {role: _numbers(code, evaluate) for role, code in table.extras.items()}
     own, known = columns.lags(y), np.isfinite(y).all(axis=1)
@@ -148,12 +152,14 @@ def fit_design(
     rows, notices = columns.sample(complete, ar, timed)
     notices, size = [*table.notices, *evaluate.notices, *notices], int(complete.sum())
     if trend is not None and (first := trend[np.argmax(complete)]) != 1:
-        evaluate = Evaluator(columns, trend := trend - first + 1, {}, checked=False)
+        evaluate = Evaluator(columns, trend := trend - first + 1, copy.deepcopy(state), checked=False)
         y, values = _evaluate(table, evaluate)
         if lost := [code for code, value in values.items() if not value.usable()[rows].all()]:
             raise InputError(f"trend is 1 in the sample's first row, where {lost[0]} has no value. Add a number to it.")
     fitted = {
-        rhs: Side.fit(rhs, values, rows, size, [code for code in seasonal if code in codes_of(terms_of(rhs))])
+        rhs: (like.sides[rhs], like.sides[rhs].columns(values, rows, size))
+        if like
+        else Side.fit(rhs, values, rows, size, [code for code in seasonal if code in codes_of(terms_of(rhs))])
         for _, rhs in table.equations
     }
     calendar = table.timing.take(complete[table.observed] if columns.dropna else rows)

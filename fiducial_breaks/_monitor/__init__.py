@@ -1,0 +1,1 @@
+"""Judging new rows as they arrive."""
