@@ -16,6 +16,7 @@ from fiducial_breaks._load import load
 from fiducial_breaks._methods.ilr import expected_length
 from fiducial_breaks._model import BreakModel
 from fiducial_breaks._monitor.result import Monitor, monitor
+from fiducial_breaks._panel.model import PanelModel
 from fiducial_breaks._results.changes import Changes
 from fiducial_breaks._results.comparison import Comparison
 from fiducial_breaks._results.distribution import DateDistribution
@@ -53,6 +54,7 @@ __all__ = [
     "Forecast",
     "InputError",
     "Monitor",
+    "PanelModel",
     "Priors",
     "Robustness",
     "Selection",

@@ -47,7 +47,7 @@ METHODS: dict[str, Method] = {
 
 # A method with no use for these gives the same sets anyway.
 _HARMLESS = ("random_seed", "n_jobs", "replications", "diagnose")
-_ERRORS = {
+ERRORS = {
     "iid": "independent errors",
     "hetero": "uncorrelated errors",
     "hac": "errors with short memory",
@@ -128,7 +128,7 @@ def compare(analysis: Analysis, names: Sequence[str] | None, level: float, optio
             skipped[name] = str(error)
             continue
         details = next(iter(sets[name].values())).details
-        assumptions[name] = method.assumptions.format(errors=_ERRORS[details.get("errors", details.get("vcov", "iid"))])
+        assumptions[name] = method.assumptions.format(errors=ERRORS[details.get("errors", details.get("vcov", "iid"))])
     if not sets:
         raise InputError(f"No method could run. {'; '.join(f'{name}: {why}' for name, why in skipped.items())}")
     return Comparison(analysis.subject, sets, assumptions, skipped)

@@ -80,7 +80,7 @@ class Recipe:
         return isinstance(self.ar, str) and self.ar == "bic"
 
     def regression(self, ar: Any, skip: int = 0) -> Regression:
-        order = _order(ar)
+        order = lag_order(ar)
         return build_regression(self.table, order, skip)
 
     def spec(self, regression: Regression, breaks: Breaks) -> Spec:
@@ -101,7 +101,7 @@ OPTIONS = tuple(field.name for field in fields(Recipe))[2:]
 MODEL_OPTIONS = tuple(name for name in OPTIONS if name not in ("restrictions", "priors"))  # those need no regimes
 
 
-def _order(ar: Any) -> Order:
+def lag_order(ar: Any) -> Order:
     if is_integer(ar) and ar >= 0:
         return int(ar)
     lags: list[Any] = list(ar) if isinstance(ar, list | tuple | range | set) or np.ndim(ar) == 1 else [None]

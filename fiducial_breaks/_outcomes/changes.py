@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import collections
+from collections.abc import Sequence
 
 import numpy as np
 from scipy.stats import qmc
@@ -91,12 +92,16 @@ def _ends(values: np.ndarray, level: float) -> tuple[float, float]:
     return (-np.inf, np.inf) if beyond < 0 else (ordered[beyond], ordered[len(values) - lost - 1 - beyond])
 
 
-def _plausible(surface: Surface, marginals: list[Marginal], mode: Dates) -> dict[Dates, float]:
-    """Admissible combinations that lie evenly over each date's distribution, with their shares."""
-    count = _COMBINATIONS if marginals else 1
+def spread_over(marginals: Sequence[Marginal], count: int) -> collections.Counter[Dates]:
+    """Combinations that lie evenly over each date's distribution."""
     shares = qmc.Sobol(max(len(marginals), 1), scramble=False).random(count) + 0.5 / count
     columns = [own.first + np.searchsorted(np.cumsum(own.p), u) for own, u in zip(marginals, shares.T, strict=False)]
-    tried = collections.Counter(map(tuple, np.transpose(columns).tolist()))
+    return collections.Counter(map(tuple, np.transpose(columns).tolist()))
+
+
+def _plausible(surface: Surface, marginals: list[Marginal], mode: Dates) -> dict[Dates, float]:
+    """The admissible ones among those, with their shares."""
+    tried = spread_over(marginals, _COMBINATIONS)
     kept = {own: n for own, n in tried.items() if surface.spec.space.admits(own) and surface.value(own) > -np.inf}
     return {own: n / sum(kept.values()) for own, n in kept.items()} or {mode: 1.0}
 

@@ -68,6 +68,11 @@ class Changes(Result):
         """
         return _Regimes(self)
 
+    @property
+    def units(self) -> Result:
+        """For a panel, each unit's own change and whether it is clear: a result with `to_frame`, `plot` and the rest."""
+        raise AttributeError("Only the changes of a PanelModel have units.")
+
     def to_frame(self) -> pd.DataFrame:
         """By date and parameter: ``before``, ``after``, the ``change``, and its interval from ``lower`` to ``upper``.
 

@@ -20,7 +20,7 @@ from fiducial_breaks._spec.spec import Spec
 Draw = Callable[[np.random.Generator, tuple[int, ...]], np.ndarray]
 
 
-def _variable(name: str, dims: Any, start: Any, logp: Callable[[Any], Any], draw: Draw | None, **more: Any) -> Any:
+def variable(name: str, dims: Any, start: Any, logp: Callable[[Any], Any], draw: Draw | None, **more: Any) -> Any:
     """Starting at the estimate. PyMC cannot transform a model that uses `initval` for that."""
 
     def random(rng: np.random.Generator, size: Any) -> np.ndarray:
@@ -99,7 +99,7 @@ def coefficients(spec: Spec, initial: dict[str, Any]) -> Any:
         return pt.switch(measure.precision > 0, pm.logp(pm.Normal.dist(measure.mean, sd), beta), 0.0)
 
     if not spec.restricted:
-        return _variable("beta", "coefficient", initial["beta"], logp, None)
+        return variable("beta", "coefficient", initial["beta"], logp, None)
     free, matrix, offset = free_coefficients(spec)
     if not len(free):
         return pm.Deterministic("beta", pt.as_tensor(offset), dims="coefficient")
@@ -113,7 +113,7 @@ def coefficients(spec: Spec, initial: dict[str, Any]) -> Any:
     def shared(own: Any) -> Any:
         return pt.ones_like(own) * logp(offset + pt.dot(matrix, own)).sum() / len(free)
 
-    own = _variable("beta_free", "free", initial["beta_free"], shared, draw if proper else None)
+    own = variable("beta_free", "free", initial["beta_free"], shared, draw if proper else None)
     return pm.Deterministic("beta", offset + pt.dot(matrix, own), dims="coefficient")
 
 
@@ -125,7 +125,7 @@ def sigma(spec: Spec, initial: dict[str, Any]) -> Any:
         return pt.switch(value > 0, own, -np.inf)
 
     draw = (lambda rng, size: np.sqrt(scale / rng.chisquare(df, size))) if scale else None
-    return _variable("sigma", "regime", initial["sigma"], logp, draw, default_transform=pm.distributions.transforms.log)
+    return variable("sigma", "regime", initial["sigma"], logp, draw, default_transform=pm.distributions.transforms.log)
 
 
 def cholesky(spec: Spec, initial: dict[str, Any]) -> Any:
@@ -147,7 +147,7 @@ def cholesky(spec: Spec, initial: dict[str, Any]) -> Any:
         return own + (constant - 0.5 * (scaled**2).sum(axis=(1, 2)))[:, None] / len(i)
 
     draw = functools.partial(_wishart_entries, measure.df, measure.scale) if measure.scale.any() else None
-    root = factor(_variable("cholesky", ("regime", "entry"), initial["cholesky"], logp, draw))
+    root = factor(variable("cholesky", ("regime", "entry"), initial["cholesky"], logp, draw))
     cov = pm.Deterministic("cov", root @ root.mT, dims=("regime", "response", "response_bis"))
     pm.Deterministic("sigma", pt.sqrt((cov * np.eye(n)).sum(axis=2)), dims=("regime", "response"))
     return root

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 import logging
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -23,8 +24,9 @@ from fiducial_breaks._sampling.chains import make_sampler
 from fiducial_breaks._sampling.compat import group
 from fiducial_breaks._sampling.convergence import convergence_doubts, date_convergence
 from fiducial_breaks._sampling.options import Groups, Sampling
-from fiducial_breaks._sampling.steps import BreakSweep, Interrupted, PlainTrace
-from fiducial_breaks._sampling.variables import annotate, date_variables, moments, parameter_draws
+from fiducial_breaks._sampling.steps import BreakSweep, Interrupted, Layout, PlainTrace
+from fiducial_breaks._sampling.variables import annotate, date_variables, derived, moments, parameter_draws, values
+from fiducial_breaks._spec.spec import Spec
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,12 +58,9 @@ def sample(surface: Surface, options: Sampling, groups: Groups) -> Sample:
     )
     model, names = build_model(spec, sampler.surface.estimate(sampler.mode)), date_variables(spec)
     starts, progress = sampler.starts(chains), shows(seconds)
-    trace, batches = PlainTrace.of(model, spec), batch_lengths(chains, draws)
     sampler.start(starts[0])
     sampler.run(rng, 0)  # compiles before the progress bar appears, and before the chains are forked
-    step = BreakSweep(model.value_vars, sampler=sampler, tune=tune, batches=batches, model=model)
-    initvals = [dict(zip(names, dates, strict=True)) for dates in starts]
-    idata = complete(model, step, draws, tune, chains, rng, progress, cores=n_jobs, initvals=initvals, trace=trace)
+    idata, tallies = sweep(model, sampler, layout_of(spec), starts, options, rng, progress)
     annotate(idata["posterior"], spec)
     posterior = group(idata, "posterior")
     with _hushed(progress):
@@ -75,7 +74,7 @@ def sample(surface: Surface, options: Sampling, groups: Groups) -> Sample:
             )
     dates = {date: posterior[name].to_numpy() for date, name in zip(spec.date_names, names, strict=True)}
     parameters, table = parameter_draws(spec, posterior), date_convergence(dates)
-    tallies, marginals = sampler.smoothed(np.array([trace.tallies[chain] for chain in range(chains)])), []
+    tallies, marginals = sampler.smoothed(tallies), []
     for j, own in enumerate(dates.values()):
         support = spec.space.support(j)
         if spec.barred:  # a conditional may then hold dates that the sweep goes on to reject
@@ -83,6 +82,28 @@ def sample(surface: Surface, options: Sampling, groups: Groups) -> Sample:
         else:
             marginals.append(Marginal.of_batches(tallies[:, :, j, support.start : support.stop], support, draws))
     return Sample(idata, marginals, moments(parameters), table, convergence_doubts(table, parameters), dates)
+
+
+def layout_of(spec: Spec) -> Layout:
+    return Layout(date_variables(spec), functools.partial(values, spec), functools.partial(derived, spec))
+
+
+def sweep(
+    model: pm.Model,
+    sampler: Any,
+    layout: Layout,
+    starts: Sequence[Sequence[int]],
+    options: Sampling,
+    rng: np.random.Generator,
+    progress: bool,
+) -> tuple[Any, np.ndarray]:
+    """The draws of a sampler that updates every variable; and its tallies, by chain and batch."""
+    draws, tune, chains = options.draws, options.tune, options.chains
+    trace, batches = PlainTrace.of(model, layout), batch_lengths(chains, draws)
+    step = BreakSweep(model.value_vars, sampler=sampler, layout=layout, tune=tune, batches=batches, model=model)
+    more = {"initvals": [dict(zip(layout.dates, dates, strict=True)) for dates in starts], "trace": trace}
+    idata = complete(model, step, draws, tune, chains, rng, progress, check_jobs(options.n_jobs), **more)
+    return idata, np.array([trace.tallies[chain] for chain in range(chains)])
 
 
 def complete(

@@ -2,20 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
-from typing import Any, ClassVar
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from pymc.backends.ndarray import NDArray
 from pymc.step_methods.compound import BlockedStep
 
-from fiducial_breaks._sampling.chains import Sampler
-from fiducial_breaks._sampling.variables import date_variables, derived, values
-from fiducial_breaks._spec.spec import Spec
-
 _CALL_SECONDS = 0.02  # short enough for a smooth progress bar and a prompt Ctrl-C
 
 Point = dict[str, np.ndarray]
+
+
+class Layout(NamedTuple):
+    """How a sampler's draws become a PyMC model's variables."""
+
+    dates: list[str]
+    values: Callable[[Any], Point]  # the free variables, as PyMC's samplers see them
+    derived: Callable[[Point], Point]  # the others, from those
 
 
 class Interrupted(Exception):
@@ -33,10 +37,10 @@ class BreakSweep(BlockedStep):
     stats_dtypes_shapes: ClassVar[dict[str, Any]] = {"acceptance_rate": (np.float64, [])}
 
     def __init__(
-        self, vars: list[Any], *, sampler: Sampler, tune: int, batches: Sequence[int], model: Any, **_: Any
+        self, vars: list[Any], *, sampler: Any, layout: Layout, tune: int, batches: Sequence[int], model: Any, **_: Any
     ) -> None:
         self.vars, self.rng = vars, np.random.default_rng()
-        self._sampler, self._lengths = sampler, [tune, *batches]
+        self._sampler, self._layout, self._lengths = sampler, layout, [tune, *batches]
         self._left = 0
         self._chain: Iterator[tuple[Point, list[dict[str, Any]]]] | None = None
 
@@ -54,15 +58,15 @@ class BreakSweep(BlockedStep):
 
     def _run(self, start: Point) -> Iterator[tuple[Point, list[dict[str, Any]]]]:
         """The whole chain. The last draw of each batch carries the batch's tally to the trace, in any process."""
-        sampler, spec, names = self._sampler, self._sampler.surface.spec, list(start)
-        sampler.start([int(start[name]) for name in date_variables(spec)])
+        sampler, names = self._sampler, list(start)
+        sampler.start([int(start[name]) for name in self._layout.dates])
         most = int(np.clip(_CALL_SECONDS / sampler.seconds, 1, 1000))
         for batch, left in enumerate(self._lengths):
             sampler.tally[:] = 0
             while left:
                 draws = sampler.run(self.rng, min(left, most))
                 left -= len(draws.accepted)
-                found = values(spec, draws)
+                found = self._layout.values(draws)
                 stats = [[{"acceptance_rate": rate}] for rate in draws.accepted.tolist()]
                 if batch and not left:
                     stats[-1][0]["tally"] = sampler.tally / self._lengths[batch]
@@ -76,11 +80,11 @@ class PlainTrace(NDArray):
     PyMC's own trace compiles a function for that, which takes longer than sampling these models.
     """
 
-    spec: Spec
+    layout: Layout
     tallies: dict[int, list[np.ndarray]]  # by chain, shared among the copies
 
     @classmethod
-    def of(cls, model: Any, spec: Spec) -> PlainTrace:
+    def of(cls, model: Any, layout: Layout) -> PlainTrace:
         variables = model.unobserved_value_vars
         lengths = {name: len(labels) for name, labels in model.coords.items()}
         dims = {v.name: model.named_vars_to_dims.get(v.name.removesuffix("_log__"), ()) for v in variables}
@@ -92,7 +96,7 @@ class PlainTrace(NDArray):
             var_shapes=shapes,
             var_dtypes={v.name: v.dtype for v in variables},
         )
-        trace.spec, trace.tallies = spec, {}
+        trace.layout, trace.tallies = layout, {}
         return trace
 
     def setup(self, draws: int, chain: int, sampler_vars: Any = None) -> None:
@@ -109,4 +113,4 @@ class PlainTrace(NDArray):
 
     def close(self) -> None:
         super().close()
-        self.samples |= derived(self.spec, {v.name: self.samples[v.name] for v in self.model.value_vars})
+        self.samples |= self.layout.derived({v.name: self.samples[v.name] for v in self.model.value_vars})

@@ -19,6 +19,7 @@ from fiducial_breaks._model.criteria import CRITERIA
 from fiducial_breaks._model.lags import lag_candidates
 from fiducial_breaks._model.setup import Recipe, refined
 from fiducial_breaks._selection.ladder import Ladder
+from fiducial_breaks._selection.panel import select_panel
 from fiducial_breaks._selection.result import Selection
 from fiducial_breaks._selection.rivals import Rivals, all_criteria, best, table
 from fiducial_breaks._spec.keys import KeyName
@@ -51,7 +52,7 @@ def select_breaks(
     formula, data, **model
         As for `BreakModel`, with all its options but `restrictions` and `priors`.
         With ``ar="bic"`` a criterion chooses lags and breaks together, on a common sample; the sequential method first
-        chooses the lags by BIC without breaks.
+        chooses the lags by BIC without breaks. With `unit`, as for `PanelModel`, which has the sequential method alone.
     on
         A break key, or a list of keys with dates of their own.
     method
@@ -71,6 +72,11 @@ def select_breaks(
     if isinstance(random_seed, np.random.Generator):  # the tests may run later, when the result is shown
         random_seed = root_seed(random_seed)
     options = Options(level, vcov, pooled, errors, Replication(replications, random_seed, n_jobs), textbook)
+    if "unit" in model:
+        with showing(progress):
+            panel = select_panel(formula, data, on, max_breaks, model, options, diagnose, method=method != "sequential")
+        warn(*panel.warnings)
+        return panel
     with showing(progress):
         recipe, notes, by_lags = Recipe.without_breaks(formula, data, model), [], None
         if isinstance(recipe.ar, str) and recipe.ar in ("bic", "kt"):

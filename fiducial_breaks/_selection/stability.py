@@ -18,6 +18,7 @@ from fiducial_breaks._results.tests import BreakTests
 from fiducial_breaks._selection.battery import Battery
 from fiducial_breaks._selection.known import at_date, in_last_rows
 from fiducial_breaks._selection.ladder import Ladder
+from fiducial_breaks._selection.panel import panel_tests
 from fiducial_breaks._spec.keys import KeyName
 from fiducial_breaks._stability.reference import beside_a_trend
 from fiducial_breaks._stability.statistics import Options
@@ -53,7 +54,7 @@ def stability_tests(
     Parameters
     ----------
     formula, data, **model
-        As for `BreakModel`, with all its options but `restrictions` and `priors`.
+        As for `BreakModel`, with all its options but `restrictions` and `priors`. With `unit`, as for `PanelModel`.
     on
         The break key.
     at
@@ -86,13 +87,17 @@ def stability_tests(
     if sum(own is not None for own in (at, last, max_breaks)) > 1:
         raise InputError("at, last and max_breaks ask for different tests. Give one of them.")
     with showing(progress):
-        base = Recipe.without_breaks(formula, data, model).analysis(0)
-        if last is not None:
-            found = in_last_rows(base, on, last, options, diagnose)
-        elif at is not None:
-            found = at_date(base, on, at, options, diagnose)
+        if "unit" in model:
+            refused = {"last": last is not None, "max_breaks": max_breaks not in (None, 1)}
+            found = panel_tests(formula, data, on, at, model, options, diagnose, **refused)
         else:
-            found = _at_any_date(base, on, max_breaks, options, diagnose)
+            base = Recipe.without_breaks(formula, data, model).analysis(0)
+            if last is not None:
+                found = in_last_rows(base, on, last, options, diagnose)
+            elif at is not None:
+                found = at_date(base, on, at, options, diagnose)
+            else:
+                found = _at_any_date(base, on, max_breaks, options, diagnose)
     warn(*found.warnings)
     return found
 

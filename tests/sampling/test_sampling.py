@@ -11,6 +11,7 @@ from scipy import stats
 import fiducial_breaks as fb
 from fiducial_breaks._sampling.chains import GibbsSampler
 from fiducial_breaks._sampling.convergence import convergence_doubts, date_convergence
+from fiducial_breaks._sampling.run import layout_of
 from fiducial_breaks._sampling.steps import BreakSweep
 
 
@@ -93,7 +94,9 @@ def test_the_step_survives_pickling(moderation):
     import cloudpickle
 
     model, sampler = moderation.to_pymc(), GibbsSampler(moderation._analysis.surface)
-    step = BreakSweep(model.value_vars, sampler=sampler, tune=0, batches=[5], model=model)
+    step = BreakSweep(
+        model.value_vars, sampler=sampler, layout=layout_of(sampler.surface.spec), tune=0, batches=[5], model=model
+    )
     twin, start = cloudpickle.loads(cloudpickle.dumps(step)), model.initial_point()
     np.testing.assert_equal(step.step(start)[0], twin.step(start)[0])
 

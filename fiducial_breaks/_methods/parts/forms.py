@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -13,8 +13,17 @@ from fiducial_breaks._analysis.resampling import order_statistics
 from fiducial_breaks._asymptotics.laws import Side, argmax_quantile
 from fiducial_breaks._results.display import percent
 from fiducial_breaks._results.sets import Curve, DateSet
+from fiducial_breaks._results.tables import Subject
+from fiducial_breaks._spec.spec import Spec
 
 _FARTHEST = 10**15  # where a bound stops when the estimated break is nil
+
+
+class Labelled(Protocol):
+    @property
+    def spec(self) -> Spec: ...
+    @property
+    def subject(self) -> Subject: ...
 
 
 def inverted_test(
@@ -43,7 +52,7 @@ def inverted_test(
 
 
 def interval(
-    analysis: Analysis,
+    analysis: Labelled,
     j: int,
     method: str,
     level: float,
@@ -69,7 +78,7 @@ def bai_bounds(estimate: int, low: float, high: float) -> tuple[int, int]:
 
 
 def argmax_interval(
-    analysis: Analysis,
+    analysis: Labelled,
     j: int,
     method: str,
     level: float,

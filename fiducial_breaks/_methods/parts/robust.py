@@ -59,12 +59,19 @@ def robust_marginal(surface: Surface, dates: Dates, j: int, plain: Marginal, vco
         shape *= 1 + min(_SEARCHED * searched * size * serial / (wald_at(spec, fitted.estimate(dates), j) + 1e-9), 2)
     # Rows between an earlier date and the mode belong, if that date is true, to the later regime.
     early, late = (shape * (1.0 if pooled else max(spread, np.sqrt(spread))) for spread in (after, before))
-    distance, top = np.arange(len(logs)) - mode, logs[mode]
+    distance = np.arange(len(logs)) - mode
     omega = np.where(distance < 0, early, late)
     omega *= serial if key.kinks or spec.grain else variance_of_sums(serial, np.maximum(np.abs(distance), 1))
     if key.regressors and not (key.kinks or spec.grain):
         local = local_variance(np.average([own.noise for own in seen], axis=0, weights=counts))
-        omega *= _between(local, support.start + mode - (between.start - spec.h), distance)
+        omega *= mean_between(local, support.start + mode - (between.start - spec.h), distance)
+    omegas = float(early * serial), float(late * serial)
+    return Robust(flattened(plain, logs, prior, omega, rows), omegas, weights is not None)
+
+
+def flattened(plain: Marginal, logs: np.ndarray, prior: np.ndarray | float, omega: np.ndarray, rows: float) -> Marginal:
+    """The evidence against each date is divided by its `omega`, which was estimated from so many `rows`."""
+    top = logs.max()
 
     def flatten(own: np.ndarray) -> np.ndarray:
         return softmax(prior - rows / 2 * np.log1p(2 * np.maximum(top - own, 0) / (omega * rows)), axis=-1)
@@ -74,8 +81,7 @@ def robust_marginal(surface: Surface, dates: Dates, j: int, plain: Marginal, vco
         departure = np.divide(batches, plain.p, out=np.ones(batches.shape), where=plain.p > 0) - 1
         batches = p * np.maximum(1 + departure / (omega + 2 * np.minimum(top - logs, 1e300) / rows), 0)
         batches /= batches.sum(axis=-1, keepdims=True)
-    omegas = float(early * serial), float(late * serial)
-    return Robust(Marginal(plain.first, p, batches), omegas, weights is not None)
+    return Marginal(plain.first, p, batches)
 
 
 def _evidence(surface: Surface, fitted: Surface, dates: Dates, j: int, weights: np.ndarray | None) -> Evidence:
@@ -102,7 +108,7 @@ def _persistence(spec: Spec, j: int) -> tuple[float, float]:
     return max(count(range(len(regression.regressors))) + changing + bool(key.kinks) - 2, 0), max(changing - 1, 0)
 
 
-def _between(values: np.ndarray, mode: int, distance: np.ndarray) -> np.ndarray:
+def mean_between(values: np.ndarray, mode: int, distance: np.ndarray) -> np.ndarray:
     """The mean over the rows between each date and the mode, which are those that tell the two apart."""
     sums, start = np.r_[0, np.cumsum(values)], min(max(mode, 1), len(values) - 1)
     stop = (start + np.where(distance, distance, 1)).clip(0, len(values))

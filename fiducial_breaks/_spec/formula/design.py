@@ -51,7 +51,7 @@ class Table:
             read += variables(f"{codes['along']} ~ 1")
         frame, calendar, notices = calendar_frame(data, time, read, gaps=dropna)
         roles = {name: f"{role} column" for role, name in extras.items() if codes[role] == f"`{name}`"}
-        wanted = (name for name in (*read, *roles) if name in roles or _is_column(name, frame.columns))
+        wanted = (name for name in (*read, *roles) if name in roles or is_column(name, frame.columns))
         given = {name: frame[column_of(frame, name, roles.get(name, "column"), str(formula))] for name in wanted}
         columns = Columns.of(given, calendar, dropna)
         own = [name for response, _ in equations for name in syntax.names_in(response)]
@@ -68,7 +68,7 @@ class Table:
         return cls(text, equations, columns, codes, trend, timing, observed, tuple(notices))
 
 
-def _is_column(name: str, columns: pd.Index) -> bool:
+def is_column(name: str, columns: pd.Index) -> bool:
     """The user's own columns come before the words of the formula."""
     if name == "season":
         return any(str(column).casefold() == name for column in columns)

@@ -22,23 +22,11 @@ from fiducial_breaks._spec.formula.transforms import DIFFERENCES, Difference, lo
 from fiducial_breaks._spec.time.seasons import own_cycles, seasons
 
 # The methods of pandas and NumPy that look along the rows, or that the user calls to deal with missing values.
-_WHOLE_COLUMN = frozenset(
+ALONG_ROWS = frozenset(
     {"shift", "diff", "pct_change", "rolling", "expanding", "ewm", "roll", "convolve", "gradient"}
-    | {"cumsum", "cumprod", "cummax", "cummin"}
-    | {
-        "fillna",
-        "ffill",
-        "bfill",
-        "interpolate",
-        "isna",
-        "isnull",
-        "notna",
-        "notnull",
-        "isnan",
-        "isfinite",
-        "nan_to_num",
-    }
+    | {"cumsum", "cumprod", "cummax", "cummin", "ffill", "bfill", "interpolate"}
 )
+_WHOLE_COLUMN = ALONG_ROWS | {"fillna", "isna", "isnull", "notna", "notnull", "isnan", "isfinite", "nan_to_num"}
 
 
 class Value(NamedTuple):

@@ -1,0 +1,127 @@
+"""The dates' distribution, given each unit's variance and the spread of the units' changes. Both are estimated once."""
+
+from __future__ import annotations
+
+import functools
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import digamma, gammainc, polygamma, softmax
+
+from fiducial_breaks._effort import track
+from fiducial_breaks._errors import InputError
+from fiducial_breaks._likelihood.panel.regression import FREE, Fit, Scan
+from fiducial_breaks._likelihood.panel.search import best_dates, breaks_at
+from fiducial_breaks._spec.dates import Dates, DateSpace
+
+_AFFORDABLE_SECONDS = 10.0
+
+
+def unit_weights(fit: Fit) -> np.ndarray:
+    """One over each unit's variance, drawn towards the others' as far as chance explains the differences (Smyth 2004).
+
+    A unit whose response never moves has no weight.
+    """
+    squares, total = (np.einsum("tn,tn->n", own, own) for own in (fit.e, fit.columns.y))
+    dof, moves = fit.unit_dof, total > 0
+    if (noisy := moves & (squares > 1e-12 * total) & (dof > 0)).sum() < 2:
+        return moves.astype(float)
+    half = dof[noisy] / 2
+    logs = np.log(squares[noisy] / dof[noisy]) - digamma(half) + np.log(half)
+    excess = max(np.var(logs, ddof=1) - np.mean(polygamma(1, half)), 1e-4)
+    prior = 1 / excess + np.sqrt(1 / excess**2 + 2 / excess)  # about inverts the trigamma
+    typical = np.exp(logs.mean() + digamma(prior / 2) - np.log(prior / 2))
+    return np.asarray(moves * np.where(noisy, (prior + dof) / (prior + squares / typical), 1.0))
+
+
+class Gains(NamedTuple):
+    """Wald statistics by date: of the `r` changes that all units share, and of their `Q` departures from those."""
+
+    common: np.ndarray
+    own: np.ndarray
+    r: int
+    Q: float
+
+    @classmethod
+    def of(cls, scan: Scan) -> Gains:
+        alike, free = scan.at(0.0), scan.at(FREE)
+        best, counts = int(np.argmin(free.ssr)), free.rank - alike.rank
+        variance, Q = free.ssr[best] / max(scan.fit.dof - free.rank[best], 1), float(counts.max())
+        own = (alike.ssr - free.ssr) / variance + Q - counts  # a unit counts only where it has rows on both sides
+        return cls((scan.fit.ssr - alike.ssr) / variance, own.clip(0), int(alike.rank.max()), Q)
+
+    def log_odds(self) -> np.ndarray:
+        return self.common / 2 + (shrinkage(self.own, self.Q)[0] if self.Q else 0.0)
+
+
+def shrinkage(W: np.ndarray, Q: float) -> tuple[np.ndarray, np.ndarray]:
+    """If W is a χ²(Q) over u, and u is uniform: W's log likelihood ratio, and the mean of u, the share that is noise."""
+    b = Q / 2 + 1
+    z = np.maximum(W / 2, max(b - 10 * np.sqrt(b), 1e-3 * b))
+    return z + np.log(gammainc(b, z)) - b * np.log(z), b / z * gammainc(b + 1, z) / gammainc(b, z)
+
+
+def _log_odds(scan: Scan) -> np.ndarray:
+    return Gains.of(scan).log_odds()
+
+
+class Posterior:
+    """`start` are dates near the mode, at which the `weights` and the `spreads` τ² were estimated."""
+
+    def __init__(self, unbroken: Fit, space: DateSpace) -> None:
+        columns, first = unbroken.columns, unit_weights(unbroken)
+        self.columns, self.space = columns, space
+        self.start = best_dates(columns, first, space, _log_odds).dates
+        self.weights = unit_weights(Fit(columns, first, breaks_at(space, self.start)))
+        self.spreads, self.gains, self._conditionals = list[float](), list[Gains](), dict[Dates, np.ndarray]()
+        for j in range(len(space)):
+            scan = self._scan(self.start, j, [FREE] * len(space))
+            self.gains.append(gains := Gains.of(scan))
+            p, sizes = softmax(gains.log_odds()), np.einsum("aakn->kn", scan.own) @ (self.weights > 0)
+            odds = 1 / (p @ shrinkage(gains.own, gains.Q)[1]) - 1 if gains.Q else 1.0
+            self.spreads.append(float(odds * max(gains.Q, 1) / max(p @ sizes, 1e-9)))
+            if len(space) == 1:
+                self._conditionals[0,] = scan.at(self.spreads[0]).log_marginal()
+
+    def _scan(self, dates: Dates, j: int, spreads: list[float]) -> Scan:
+        others = Fit(self.columns, self.weights, breaks_at(self.space, dates, spreads, j))
+        return Scan(others, self.space.key[j], np.array(self.space.between(dates, j)))
+
+    def fit(self, dates: Dates, shrunk: bool = True) -> Fit:
+        return Fit(self.columns, self.weights, breaks_at(self.space, dates, self.spreads * shrunk))
+
+    def conditional(self, dates: Dates, j: int) -> np.ndarray:
+        """The log joint probability, less a constant, as date j runs between its neighbours."""
+        if (key := (*dates[:j], 0, *dates[j + 1 :])) not in self._conditionals:
+            self._conditionals[key] = self._scan(dates, j, self.spreads).at(self.spreads[j]).log_marginal()
+        return self._conditionals[key]
+
+    @property
+    def seconds(self) -> float:
+        """Roughly, for one conditional."""
+        widths = [len(own.own) + len(own.common) for own in self.columns.keys]
+        width = len(self.columns.own) + len(self.columns.pooled) + sum(widths[k] for k in self.space.key)
+        return 5e-4 + 5e-9 * self.columns.y.size * width * max(widths, default=0)
+
+    @property
+    def integrable(self) -> bool:
+        return len(self.space) < 2 or self.space.slice_count() * self.seconds < _AFFORDABLE_SECONDS
+
+    @functools.cached_property
+    def log_joint(self) -> np.ndarray:
+        """(D, T + 1): each date's log probability, less a constant, by enumeration."""
+        space, found = self.space, np.full((len(self.space), self.space.T + 1), -np.inf)
+        for head, values in track(space.slices(), space.slice_count(), "Integrating", inner=True) if len(space) else ():
+            row, last = self.conditional((*head, values.start), len(head)), found[-1, values.start : values.stop]
+            np.logaddexp(last, row, out=last)
+            found[range(len(head)), head] = np.logaddexp(found[range(len(head)), head], np.logaddexp.reduce(row))
+        check_identified(found[-1:])
+        return found
+
+
+def check_identified(logs: np.ndarray) -> None:
+    if logs.size and not np.isfinite(logs).any():
+        raise InputError(
+            "At no date are the changes identified: a regressor that breaks is constant, or collinear with the others, "
+            'in some regime. Keep it from breaking, as in breaks="intercept", or raise trim.'
+        )

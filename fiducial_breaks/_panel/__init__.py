@@ -1,0 +1,1 @@
+"""Dates that are common to many units."""

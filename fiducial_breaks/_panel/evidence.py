@@ -1,0 +1,86 @@
+"""What each period says about a date, summed over the units; and the robust distribution that follows from it."""
+
+from __future__ import annotations
+
+import functools
+from dataclasses import dataclass
+
+import numpy as np
+
+from fiducial_breaks._asymptotics.longrun import MOST_PERSISTENT, long_run_variance
+from fiducial_breaks._likelihood.panel.posterior import Posterior, shrinkage
+from fiducial_breaks._likelihood.panel.regression import Fit
+from fiducial_breaks._methods.parts.robust import flattened, mean_between, variance_of_sums
+from fiducial_breaks._methods.parts.skedastic import local_variance
+from fiducial_breaks._results.density import Marginal
+from fiducial_breaks._spec.dates import Dates
+
+
+def autocorrelation(scores: np.ndarray, fit: Fit) -> float:
+    """Of all units' scores, (..., T, N), together; with what fitting each regime's mean takes out put back."""
+    weighted, present = scores * fit.weights, fit.columns.present
+    pairs = max(np.vdot(present[1:], present[:-1]), 1) / present.sum()
+    rho = np.sum(weighted[..., 1:, :] * scores[..., :-1, :]) / (np.vdot(weighted, scores) + 1e-300) / pairs
+    rows = present.sum() / present.shape[1] / (len(fit.breaks) + 1)
+    return float(np.clip(rho + (1 + rho) / max(rows - 1, 2), -0.9, MOST_PERSISTENT))
+
+
+def long_run(rho: float) -> float:
+    return (1 + rho) / (1 - rho)
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """About date j, from the periods between its neighbours. The `scores` have the variances `expected`, by the model."""
+
+    j: int
+    first: int
+    scores: np.ndarray
+    expected: np.ndarray
+    free: Fit
+
+    @functools.cached_property
+    def size(self) -> float:
+        return float(self.scores @ self.scores / self.expected.sum()) if self.scores.any() else 1.0
+
+    @functools.cached_property
+    def own_memory(self) -> float:
+        """The long-run variance over the variance, of the scores of the units' own changes."""
+        key = self.free.columns.keys[self.free.breaks[self.j].key]
+        return long_run(autocorrelation(key.white * self.free.e, self.free)) if len(key.white) else 1.0
+
+    @property
+    def serial(self) -> float:
+        if len(self.scores) < 8 or not self.scores.any():
+            return self.own_memory
+        return long_run_variance(self.scores, "hac") / long_run_variance(self.scores, "hetero")
+
+
+def evidence(posterior: Posterior, dates: Dates, free: Fit) -> list[Evidence]:
+    """`free` is the fit at these dates without shrinkage, whose residuals hold none of the change."""
+    shrunk, space, found, w = posterior.fit(dates), posterior.space, [], posterior.weights
+    for j in range(len(dates)):
+        rows = slice(*space.edges(dates)[list(space.neighbours[j])])
+        change = shrunk.change(j)[rows]
+        left = free.variance * free.dof / (posterior.columns.present.sum(axis=0) @ (w > 0))
+        found.append(Evidence(j, rows.start, change * free.e[rows] @ w, change**2 @ w * left + 1e-300, free))
+    return found
+
+
+def robust(posterior: Posterior, own: Evidence, plain: Marginal, vcov: str) -> tuple[Marginal, float]:
+    """The flattened distribution, and the factor by which the evidence against a distant date was divided."""
+    with np.errstate(divide="ignore"):
+        logs = np.log(plain.p) if plain.logs is None else plain.logs
+    mode, rows, gains = int(np.argmax(logs)), len(own.scores), posterior.gains[own.j]
+    serial, memory = (max(own.serial, 1), max(own.own_memory, 1)) if vcov == "hac" else (1.0, 1.0)
+    size, best = max(own.size, 1), int(np.argmax(gains.log_odds()))
+    if gains.Q:  # serial correlation also makes noise pass for the units' own changes
+        serial = max(serial, (serial + memory) / 2)
+        common, W, noise = gains.common[best], gains.own[best], max(size * serial, memory)
+        claimed, real = (1 - shrinkage(W / a, gains.Q * b / a)[1] for a, b in ((1, 1), (noise, memory)))
+        size *= max((common + claimed**2 * W) / (common + claimed * real * W + 1e-300), 1)
+    distance, squares = np.arange(len(logs)) - mode, own.scores**2 / own.expected
+    local = local_variance(squares / squares.mean()) if squares.any() else np.ones(rows)
+    omega = size * variance_of_sums(serial, np.maximum(np.abs(distance), 1))
+    omega *= np.maximum(mean_between(local, plain.first + mode - own.first, distance), 1)
+    return flattened(plain, logs, 0.0, omega, rows), float(size * serial)
