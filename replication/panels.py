@@ -21,13 +21,14 @@ RUNS = 1000
 
 @dataclass(frozen=True)
 class Design:
-    """Each unit's shift is `mean` plus a normal of sd `spread`, both times √(10/N). The noise has a sd near one."""
+    """Each unit's shift is `mean` plus a normal of sd `spread`, if `scaled` times √(10/N). The noise's is one."""
 
     N: int = 10
     T: int = 50
     mean: float = 0.3
     spread: float = 0.3
     slope: float | None = None  # its change, on the same scale
+    scaled: bool = True
     unbalanced: bool = False
     unequal: bool = False
     factor: float | None = None  # its autocorrelation
@@ -39,10 +40,19 @@ class Design:
 
     def draw(self, rng: np.random.Generator) -> tuple[pd.DataFrame, list[int], float]:
         """The data, the true dates, and the first shift's mean over the units that have rows on both sides."""
-        N, T, t, scale = self.N, self.T, np.arange(self.T)[:, None], np.sqrt(10 / self.N)
-        dates = [int(T * (j + 1 + rng.uniform(-0.4, 0.4) / self.breaks) / (self.breaks + 1)) for j in range(self.breaks)]
-        u = rng.standard_t(self.tails, (T + 30, N)) * np.sqrt(1 - 2 / self.tails) if self.tails else rng.standard_normal((T + 30, N))
-        y, x = _coloured(u, self.rho) * np.exp(self.unequal * rng.uniform(-1.2, 1.2, N)), rng.standard_normal((T, N)) + rng.standard_normal(N)
+        N, T, t, scale = self.N, self.T, np.arange(self.T)[:, None], (10 / self.N) ** (self.scaled / 2)
+        dates = [
+            int(T * (j + 1 + rng.uniform(-0.4, 0.4) / self.breaks) / (self.breaks + 1)) for j in range(self.breaks)
+        ]
+        u = (
+            rng.standard_t(self.tails, (T + 30, N)) * np.sqrt(1 - 2 / self.tails)
+            if self.tails
+            else rng.standard_normal((T + 30, N))
+        )
+        y, x = (
+            _coloured(u, self.rho) * np.exp(self.unequal * rng.uniform(-1.2, 1.2, N)),
+            rng.standard_normal((T, N)) + rng.standard_normal(N),
+        )
         if self.factor is not None:
             f = _coloured(rng.standard_normal((T + 30, 1)), self.factor)
             y, x = y + f * rng.normal(1, 0.5, N), x + f * rng.normal(0.5, 0.5, N)
@@ -84,8 +94,9 @@ SETS = {
     "a factor; factors=True": Design(spread=0.6, factor=0.5, model=_AVERAGES),
     "the same, unbalanced and unequal": Design(spread=0.6, factor=0.5, unbalanced=True, unequal=True, model=_AVERAGES),
     "a factor in x too; factors=True": Design(slope=0.4, factor=0.5, model=_AVERAGES),
-    "a factor; hac": Design(spread=0.6, factor=0.5, vcov="hac"),
-    "an independent factor; hetero": Design(spread=0.6, factor=0.0, vcov="hetero"),
+    "a factor, which drowns the shifts; hac": Design(spread=0.6, factor=0.5, vcov="hac"),
+    "a factor, shifts of 1.5; hac": Design(mean=1.5, spread=0.5, scaled=False, factor=0.5, vcov="hac"),
+    "an independent factor, shifts of 1; hetero": Design(mean=1, spread=0.5, scaled=False, factor=0.0, vcov="hetero"),
     "AR(0.5) errors; hac": Design(mean=0.5, spread=0.5, rho=0.5, vcov="hac"),
 }
 TESTS = {
@@ -133,7 +144,10 @@ def section(run: Runner, runs: int = RUNS) -> Iterator[str]:
     )
     rows = []
     for name, design in SETS.items():
-        both = [run.each(f"panel {name} {N}", functools.partial(covered, replace(design, N=N)), runs).mean() for N in (10, 100)]
+        both = [
+            run.each(f"panel {name} {N}", functools.partial(covered, replace(design, N=N)), runs).mean()
+            for N in (10, 100)
+        ]
         sets = ", ".join(f"{own.filter(like='holds').min():.3f} [{own['length']:.1f}]" for own in both)
         rows.append([name, sets, *(", ".join(f"{own[what]:.3f}" for own in both) for what in ("bai", "size", "warns"))])
     yield markdown(["design", "fiducial set", "Bai's interval", "interval for the change", "any warning"], rows)
@@ -141,7 +155,9 @@ def section(run: Runner, runs: int = RUNS) -> Iterator[str]:
 
     def shares(name: str, size: float, count: int) -> str:
         trials = {N: functools.partial(rejected, replace(TESTS[name], N=N, mean=size, spread=size)) for N in (10, 100)}
-        found = (run.each(f"panel test {name} {N} {size:.0%}", own, count)["rejects"].mean() for N, own in trials.items())
+        found = (
+            run.each(f"panel test {name} {N} {size:.0%}", own, count)["rejects"].mean() for N, own in trials.items()
+        )
         return ", ".join(f"{share:.3f}" for share in found)
 
     rows = [[name, shares(name, 0, runs), shares(name, 0.3, runs // 4)] for name in TESTS]

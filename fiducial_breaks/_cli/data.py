@@ -55,7 +55,7 @@ class Data:
             f"y. To have a model chosen for you, run: fiducial-breaks {formula}"
         )
 
-    def load(self, by: Sequence[str] | None = None, along: str | None = None) -> pd.DataFrame:
+    def load(self, by: str | Sequence[str] | None = None, along: str | None = None) -> pd.DataFrame:
         """The rows to use, after saying what was read."""
         if (self.file is None) == (self.example is None):
             raise InputError("Give either a data file or --example, such as --example us_gdp.")
@@ -85,3 +85,9 @@ class Data:
         elif stop - first < len(frame):
             tell(f"Kept {rows}.")
         return frame.iloc[first:stop]
+
+
+@dataclass(frozen=True)
+class Watched(Data):
+    start: Annotated[str | None, Option(help="The first date to judge. The rows before it are the history.")] = None
+    first: Annotated[str | None, Option(help="The first date of the history.")] = None

@@ -13,6 +13,7 @@ from fiducial_breaks._cli import options as o
 from fiducial_breaks._cli.data import Data
 from fiducial_breaks._errors import Diagnosis, DiagnosticWarning, InputError, quietly, warn
 from fiducial_breaks._model import BreakModel
+from fiducial_breaks._panel.model import PanelModel
 from fiducial_breaks._results.display import to_json
 from fiducial_breaks._sampling.options import Sampling
 from fiducial_breaks._selection.select import select_breaks
@@ -23,6 +24,7 @@ def date(
     formula: o.Formula,
     data: Data,
     model: o.Model,
+    panel: o.Panel,
     breaks: o.BreakKeys = None,
     level: o.Level = 0.95,
     method: Annotated[str, Option(help="The kind of set, or all to compare every one that applies.")] = "fiducial",
@@ -34,6 +36,7 @@ def date(
     draws: Annotated[int | None, Option(help=f"Draws per chain, when sampling.  [default: {Sampling.draws}]")] = None,
     chains: Annotated[int | None, Option(help=f"Chains, when sampling.  [default: {Sampling.chains}]")] = None,
     changes: Annotated[bool, Option("--changes", help="Give the size of each change instead of the sets.")] = False,
+    by_unit: Annotated[bool, Option("--by-unit", help="With --unit and --changes: give each unit's own.")] = False,
     random_seed: o.RandomSeed = None,
     progress: o.Progress = None,
     json: o.Json = False,
@@ -53,28 +56,33 @@ def date(
             "--changes takes none of --method, --engine, --chains, --replications, --save or --report. "
             "A report has the changes anyway."
         )
+    if (by_unit and not (changes and panel.unit)) or (changes and panel.unit and draws):
+        raise InputError("--by-unit needs --unit and --changes, and a panel's changes take no --draws.")
     arguments = list(context.obj)
     if report and random_seed is None:  # the page must say how to get its numbers again
         arguments += ["--random-seed", str(random_seed := secrets.randbelow(10**6))]
     shared: dict[str, Any] = {"random_seed": random_seed, "progress": progress}
+    recipe, frame = panel.options(model), data.load(panel.unit, model.along)
+    built: Any
     if keys := o.keys_to_select(breaks):
         tests: dict[str, Any] = {"vcov": vcov or "iid"}
         with quietly(category=DiagnosticWarning):  # those of the sets come below, with this command's flags
-            selection = select_breaks(formula, data.load(along=model.along), keys, **tests, **shared, **model.options())
+            selection = select_breaks(formula, frame, keys, **tests, **shared, **recipe)
         for doubt in selection.warnings:
             if isinstance(doubt, Diagnosis) and (doubt.cause == "max_breaks" or not selection.model.date_names):
                 warn(f"{doubt} These flags are for the command select.")
         o.tell(selection.verdict)
         built = selection.model
     else:
-        built = BreakModel(formula, data.load(along=model.along), o.break_counts(breaks), **model.options())
+        built = (PanelModel if panel.unit else BreakModel)(formula, frame, o.break_counts(breaks), **recipe)
     given = {"vcov": vcov, "engine": engine, "draws": draws, "chains": chains, "replications": replications}
     options: dict[str, Any] = {name: value for name, value in given.items() if value is not None} | shared
     if keys and not built.date_names:
         options["diagnose"] = False
     result: Any
     if changes:
-        o.deliver(result := built.changes(level, **options), result.to_frame().reset_index(), json, csv, plot)
+        result = built.changes(level, **options).units if by_unit else built.changes(level, **options)
+        o.deliver(result, result.to_frame().reset_index(), json, csv, plot)
     elif method == "fiducial" or not built.date_names:
         result = built.fiducial(**{name: value for name, value in options.items() if name != "replications"})
         print(to_json(result._record(level), result._subject.calendar.timed)) if json else o.show(result.summary(level))

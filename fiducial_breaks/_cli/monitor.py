@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Exit, Option
 
 from fiducial_breaks._cli import options as o
-from fiducial_breaks._cli.data import Data
+from fiducial_breaks._cli.data import Watched
 from fiducial_breaks._errors import InputError, warn
 from fiducial_breaks._load import load
 from fiducial_breaks._monitor import result
@@ -17,12 +17,6 @@ from fiducial_breaks._remedies import spell
 from fiducial_breaks._spec.formula.syntax import squeeze
 
 ALARM = 3  # Python ends a crash with 1, and bad input has 2
-
-
-@dataclass(frozen=True)
-class Watched(Data):
-    start: Annotated[str | None, Option(help="The first date to judge. The rows before it are the history.")] = None
-    first: Annotated[str | None, Option(help="The first date of the history.")] = None
 
 
 def monitor(

@@ -102,6 +102,25 @@ class Model:
         return asdict(self) | {"ar": ar, "trim": number(self.trim)}
 
 
+@dataclass(frozen=True)
+class Panel:
+    unit: Annotated[str | None, Option(help="The column of a panel's units, which then share their dates.")] = None
+    slopes: Annotated[str | None, Option(help="With --unit: pooled, or unit for each one's own.")] = None
+    factors: Annotated[bool, Option("--factors", help="With --unit: take out shocks that the units share.")] = False
+
+    def options(self, model: Model) -> dict[str, Any]:
+        """The model's, for a single series or for a panel."""
+        options, plain = model.options(), Model().options() | {"dropna": model.dropna}
+        if self.unit is None:
+            if self.slopes or self.factors:
+                raise InputError("--slopes and --factors are for a panel. Name the column of its units with --unit.")
+            return options
+        kept = {name: options.pop(name) for name in ("ar", "trim")}
+        if other := next((name for name, value in options.items() if value != plain[name]), None):
+            raise InputError(f"A panel has normal errors and breaks in time. Leave out --{other}.")
+        return kept | {"unit": self.unit, "slopes": self.slopes or "pooled", "factors": self.factors}
+
+
 def check_writable(*paths: Path | None, source: Path | None) -> None:
     """Fail before the work, not after it."""
     for path in filter(None, paths):

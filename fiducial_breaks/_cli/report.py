@@ -13,6 +13,7 @@ from fiducial_breaks._discovery.result import Discovery
 from fiducial_breaks._errors import BreakWarning, InputError
 from fiducial_breaks._io.atomic import replacing
 from fiducial_breaks._model import BreakModel
+from fiducial_breaks._panel.model import PanelModel
 from fiducial_breaks._results.comparison import Comparison
 from fiducial_breaks._results.display import Block
 from fiducial_breaks._results.distribution import DateDistribution
@@ -23,7 +24,7 @@ from fiducial_breaks._results.sets import DateSets
 
 def write_report(
     path: Path,
-    model: BreakModel,
+    model: BreakModel | PanelModel,
     result: DateDistribution | DateSets | Comparison,
     level: float,
     options: dict[str, Any],
@@ -45,10 +46,9 @@ def write_report(
                 comparison = model.compare(level=level, diagnose=False, **options)
             except InputError as error:
                 checks.append(f"The methods were not compared. {error}")
-    checks += [
-        "Standardised residuals at the best dates:",
-        residual_table((rows := model._analysis.in_rows()).surface, rows.estimate),
-    ]
+    if isinstance(model, BreakModel):
+        table = residual_table((rows := model._analysis.in_rows()).surface, rows.estimate)
+        checks += ["Standardised residuals at the best dates:", table]
     told = {getattr(own, "cause", own) for own in result.warnings}
     unsaid = [own for own in changes.warnings if getattr(own, "cause", own) not in told]
     doubts = list(

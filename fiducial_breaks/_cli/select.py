@@ -15,6 +15,7 @@ def select(
     formula: o.Formula,
     data: Data,
     model: o.Model,
+    panel: o.Panel,
     on: Annotated[list[str] | None, Option(help="A break key; repeat it for more.  [default: coefficients]")] = None,
     method: Annotated[str, Option(help="sequential, bic, lwz or kt.")] = "sequential",
     max_breaks: Annotated[int, Option(help="The most breaks in each key.")] = 5,
@@ -34,7 +35,7 @@ def select(
     options: dict[str, Any] = {"on": on or "coefficients", "method": method, "vcov": vcov or "iid", "errors": errors}
     selection = select_breaks(
         formula,
-        data.load(along=model.along),
+        data.load(panel.unit, model.along),
         max_breaks=max_breaks,
         level=level,
         textbook=textbook,
@@ -42,7 +43,7 @@ def select(
         random_seed=random_seed,
         progress=progress,
         **options,
-        **model.options(),
+        **panel.options(model),
     )
     print(selection.to_json()) if json else o.show(selection.summary())
     o.write_plot(selection.plot, plot)

@@ -48,14 +48,20 @@ def in_the_ends(case: Case) -> Diagnosis | None:
         return None
     side = (("earlier date", "later date"), ("lower value", "higher value"))[bool(spec.along)][last]
     date, edge = (spec.T - rows, spec.T - h) if last else (rows, h)
-    plain = last and spec.n == 1 and not spec.along and not case.estimate.dates and 10 * rows <= spec.T - rows
-    tested = [Remedy("test the last rows", {"last": rows}, "stability_tests")] * (plain and not in_flags.get())
+    tested = of_the_last_rows(case, rows) * last
     return diagnosis(
         "trimming",
         f"There is a change near {spec.calendar.text(date - 1)}, beyond the trimming limit at "
         f"{spec.calendar.text(edge - 1)}: no {side} was examined.",
         [*changes.shorter_regimes(case, 2 * rows // 3), *tested, *changes.discover(case)],
     )
+
+
+def of_the_last_rows(case: Case, rows: int) -> list[Remedy]:
+    """The command has no such test."""
+    spec = case.spec
+    plain = spec.n == 1 and not spec.along and not case.estimate.dates and max(10 * rows, 30) <= spec.T - rows
+    return [Remedy("test the last rows", {"last": rows}, "stability_tests")] * (plain and not in_flags.get())
 
 
 def _tests(case: Case, last: bool) -> list[tuple[float, int]]:

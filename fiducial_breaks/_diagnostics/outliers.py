@@ -13,6 +13,7 @@ from fiducial_breaks._likelihood.simulate import Simulator
 from fiducial_breaks._remedies import diagnosis, in_flags
 from fiducial_breaks._results.density import highest_density
 
+_LAST = 6  # rows
 _SHARE = 0.3  # of the sum of squared residuals
 
 
@@ -49,9 +50,21 @@ def check(case: Case) -> Diagnosis | None:
     if not remedies and not spec.along and not any(key.variance for key in case.keys):
         dummies = " + ".join(f"I(trend == {spec.calendar.elapsed[row] + 1:g})" for row in rows)
         remedies = changes.adding(case, "set them aside", dummies, len(rows), range(spec.n))
+    first = _run_start(residuals[:, 0], rows.min())
+    if first >= spec.T - _LAST and residuals[-1, 0] / residuals[first, 0] > 0.4 and not spec.along:
+        finding += " So near the end, this may as well be the start of a change."
+        remedies = limit.of_the_last_rows(case, spec.T - first) + remedies
     if case.sets and remedies and "family" in remedies[0].arguments and not in_flags.get():
         finding += " robustness() shows what they change."
     return diagnosis("outliers", finding + " Cut them from the sample." * (not remedies), remedies)
+
+
+def _run_start(u: np.ndarray, row: int) -> int:
+    """Where the large residuals of one sign begin that lead up to this row."""
+    first = row
+    while first and u[first - 1] / u[row] > 0.5:
+        first -= 1
+    return int(first)
 
 
 def _outliers(case: Case, size: np.ndarray) -> np.ndarray:

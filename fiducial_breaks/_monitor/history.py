@@ -18,6 +18,7 @@ from fiducial_breaks._diagnostics.omitted import largest_score
 from fiducial_breaks._errors import InputError, plural
 from fiducial_breaks._model.setup import Recipe
 from fiducial_breaks._remedies import Remedy, diagnosis, spell
+from fiducial_breaks._spec.formula import syntax
 from fiducial_breaks._spec.formula.design import Table
 from fiducial_breaks._spec.regression import Regression, build_regression
 from fiducial_breaks._spec.time.calendar import Calendar
@@ -114,7 +115,11 @@ class History:
                 f"Leave out the rows before {text(date)}, or end the history earlier."
             )
             return [diagnosis("unstable history", finding, [])]
-        if plan.vcov != "hac" and (ratio := serial_ratio(e)) > MATTERS:
+        if (ratio := serial_ratio(e)) > self.n / 4:
+            ((y, rhs),) = syntax.equations(plan.formula)
+            finding = "The history wanders or trends, so it does not say where the series belongs."
+            return [diagnosis("unit root", finding, [Remedy("watch its changes", {"formula": f"diff({y}) ~ {rhs}"})])]
+        if plan.vcov != "hac" and ratio > MATTERS:
             finding = (
                 f"The history's residuals are serially correlated, which overstates the evidence by a factor of about "
                 f"{ratio:.1f}, so false alarms are likely."

@@ -16,6 +16,7 @@ from fiducial_breaks._jit import kernel
 
 SIZES = np.array([-2, -1, -0.5, -0.25, -0.125, 0.125, 0.25, 0.5, 1, 2])  # in standard deviations of the error
 _PLAIN = 2.0  # larger errors are drawn in, so that the tails of Student's t(4) become those of a normal
+_WILDEST = 4.0  # and no single row can raise the alarm
 _MEMORY, _CALM = 0.9, 1.3  # of the local variance, and how far it may pass the usual one without counting
 _MOST_LAGS = 4
 DOF, LOCAL, BEFORE, SEEN = range(4)
@@ -77,7 +78,7 @@ def advance(
         error = abs(root[P, P]) * math.sqrt((1 + leverage) / dof)
         z = out[0, t] = (e[t] - expected) / error
         size = abs(z) / spread
-        size = size if size <= _PLAIN else _PLAIN * math.sqrt(1 + 2 * math.log(size / _PLAIN))
+        size = size if size <= _PLAIN else min(_PLAIN * math.sqrt(1 + 2 * math.log(size / _PLAIN)), _WILDEST)
         v = out[1, t] = math.copysign(math.sqrt((dof - 0.5) * math.log1p(size**2 / dof)), z)
         kept = math.copysign(size * spread, z)
         scalars[LOCAL] += (1 - _MEMORY) * ((kept - scalars[BEFORE]) ** 2 / 2 - scalars[LOCAL])

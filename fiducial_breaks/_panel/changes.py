@@ -55,7 +55,8 @@ def _figures(setup: Setup, dates: Dates, vcov: str) -> Iterator[tuple[Name, Figu
 def averaged(setup: Setup, marginals: Sequence[Marginal], mode: Dates, vcov: str) -> dict[Name, np.ndarray]:
     """For each figure, values that lie evenly over its distribution, averaged over the dates."""
     tried = spread_over(marginals, _COMBINATIONS)
-    kept, found = {own: n for own, n in tried.items() if setup.spec.space.admits(own)} or {mode: _COMBINATIONS}, {}  # type: ignore[var-annotated]
+    kept = {own: n for own, n in tried.items() if setup.spec.space.admits(own)} or {mode: _COMBINATIONS}
+    found: dict[Name, list[np.ndarray]] = {}
     for dates, count in kept.items():
         for name, (estimate, error, dof) in _figures(setup, dates, vcov):
             found.setdefault(name, []).extend([estimate + error * _quantiles(round(min(dof, 300)))] * count)
@@ -86,9 +87,8 @@ class PanelChanges(Changes):
         for (kind, j, name), values in sorted(found.items(), key=lambda own: own[0][1]):
             if kind == "change":
                 before, change = np.median(found["before", j, name]), np.median(values)
-                sizes[spec.date_names[j], name] = Size(
-                    before, before + change, change, *np.quantile(values, ends), False
-                )
+                lower, upper = np.quantile(values, ends)
+                sizes[spec.date_names[j], name] = Size(before, before + change, change, lower, upper, False)
         stretches: list[dict[str, np.ndarray]] = [{} for _ in bounds[1:]]
         for name in dict.fromkeys(name for *_, name in found):
             dates = [date for j, date in enumerate(mode) if ("change", j, name) in found]
@@ -111,8 +111,8 @@ def _biased(setup: Setup, mode: Dates, found: dict[Name, np.ndarray]) -> list[st
     for own in setup.spec.regression.regressors:
         if own.lags and (bias := (1 + (values := found["regime", 0, own.name]).mean()) / rows) > values.std():
             return [
-                f"Beside each unit's intercept, the coefficient of {own.name} is too small by up to {bias:.2g} in regimes "
-                "this short (Nickell's bias), and the intervals do not allow for that. The dates suffer little."
+                f"Beside each unit's intercept, the coefficient of {own.name} is too small by up to {bias:.2g} in "
+                "regimes this short (Nickell's bias), and the intervals do not allow for that."
             ]
     return []
 
@@ -149,7 +149,7 @@ class UnitChanges(Result):
         self._frames = frames
 
     def to_frame(self) -> pd.DataFrame:
-        """By date, parameter and unit: the ``change``, its interval, its ``p_value``, and whether the unit ``changed``."""
+        """By date, parameter and unit: the ``change``, its interval and ``p_value``, and whether it ``changed``."""
         return pd.concat(self._frames, names=["break", "parameter"]) if self._frames else pd.DataFrame()
 
     def _table(self) -> pd.DataFrame:

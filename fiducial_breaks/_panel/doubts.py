@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from scipy.special import chdtrc
 
 from fiducial_breaks._diagnostics.case import MATTERS, SIGNIFICANT, serial_ratio
+from fiducial_breaks._diagnostics.omitted import largest_score
 from fiducial_breaks._errors import listing
 from fiducial_breaks._likelihood.panel.posterior import Gains
-from fiducial_breaks._likelihood.panel.regression import Fit, Scan
+from fiducial_breaks._likelihood.panel.regression import Break, Fit, Scan
 from fiducial_breaks._likelihood.panel.search import places
 from fiducial_breaks._panel.evidence import Evidence, autocorrelation, long_run
 from fiducial_breaks._panel.setup import Setup
@@ -23,7 +25,7 @@ _LOOKS = 20  # about how many independent tests the dates amount to
 
 
 def shared_shocks(fit: Fit) -> float:
-    """How many times the variance of independent units the residuals have in their strongest direction, if clearly more.
+    """The residuals' variance in their strongest direction over that of independent units, if it is clearly more.
 
     That is their mean, or a direction that one half of the periods suggests and the other half bears out.
     """
@@ -60,12 +62,12 @@ def of_errors(setup: Setup, fit: Fit, vcov: str, seen: Sequence[Evidence] = ()) 
         *(serial_ratio(own.scores) for own in seen),
         1,
     )
-    if not setup.factors and (vcov == "iid" or not seen) and (shared := shared_shocks(fit)) > MATTERS:
+    if not setup.factors and (vcov == "iid") and (shared := shared_shocks(fit)) > MATTERS:
         remedies = [Remedy("take them out", {"factors": True}), Remedy("allow for them", {"vcov": "hac"})]
-        finding = f"The units share shocks, which overstates the evidence by a factor of up to {shared:.1f}, so {harm}."
-        found += [diagnosis("shared shocks", finding, remedies)] * (vcov != "hac")
+        finding = f"The units share shocks, which overstates the evidence up to {shared:.1f}-fold, so {harm}."
+        found.append(diagnosis("shared shocks", finding, remedies))
     if vcov != "hac" and ratio > MATTERS and not found:
-        finding = f"The residuals are serially correlated, which overstates the evidence by a factor of about {ratio:.1f}, so {harm}."
+        finding = f"The residuals are serially correlated, which overstates the evidence {ratio:.1f}-fold, so {harm}."
         found.append(diagnosis("serial correlation", finding, [Remedy("allow for that", {"vcov": "hac"})]))
     worst = max(seen, key=lambda own: own.size, default=None)
     if (
@@ -75,7 +77,7 @@ def of_errors(setup: Setup, fit: Fit, vcov: str, seen: Sequence[Evidence] = ()) 
         and worst.size > MATTERS
         and chdtrc(len(worst.scores), len(worst.scores) * worst.size) < SIGNIFICANT
     ):
-        finding = f"The errors are largest where they matter most, so the sets may be too short by a factor of about {worst.size:.1f}."
+        finding = f"The errors are largest where they matter most, so the sets may be {worst.size:.1f} times too short."
         found.append(diagnosis("heteroskedasticity", finding, [Remedy("allow for that", {"vcov": "hetero"})]))
     return found
 
@@ -87,38 +89,80 @@ def _chance(gains: Gains, size: float, memory: float) -> float:
     return float(min(common, own) * 2 * min(len(gains.common), _LOOKS))
 
 
-def of_dates(
-    setup: Setup, fit: Fit, vcov: str, seen: Sequence[Evidence], marginals: Sequence[Marginal]
-) -> Iterator[str]:
-    spec, choose = setup.spec, Remedy("choose the number of breaks", {"unit": setup.panel.units.name}, "select_breaks")
-    sizes = [max(own.size, 1) if vcov != "iid" else 1.0 for own in seen]
-    memory = max(long_run(autocorrelation(fit.e, fit)), *(serial_ratio(own.scores, 0.1) for own in seen), 1)
-    gains = zip(spec.date_names, setup.posterior.gains, sizes, strict=True)
-    if weak := [name for name, own, size in gains if _chance(own, size, memory if vcov == "hac" else 1) > 0.1]:
-        absorbed = setup.factors and any(0 in key.regressors for key in spec.keys)
-        hint = " The averages absorb a shift that all units share." * absorbed
-        remedies = [Remedy("date that", {"factors": False, "vcov": "hac"})] * absorbed + [choose]
-        yield diagnosis(
-            "no evidence",
-            f"There is little evidence of a break in {listing(weak)}, so its set means little.{hint}",
-            remedies,
-        )
-        return
-    for k, key in enumerate(spec.keys):
-        if len(values := places(spec.space, fit.breaks, k)):
-            more = Gains.of(Scan(fit, k, values))
-            size = max(*sizes, shared_shocks(fit) if vcov != "iid" else 1)
-            if _chance(more, size, memory) < SIGNIFICANT / 5:
-                date = spec.calendar.text(values[np.argmax(more.log_odds())] - 1)
-                finding = f"There is evidence of another break in {key.name} near {date}, which can displace the sets."
-                yield diagnosis("omitted break", finding, [choose])
-                return
-    for name, own in zip(spec.date_names, marginals, strict=True):
-        end = 0 if own.p[0] > own.p[-1] else len(own.p) - 1
-        if spec.h > 1 and own.p[end] >= max(0.4 * own.p.max(), 2 * own.p.mean()):
-            trim = max(spec.h // 2, *(len(key.own) for key in setup.columns.keys))
+def of_sets(setup: Setup, fit: Fit, vcov: str, seen: Sequence[Evidence], marginals: Sequence[Marginal]) -> list[str]:
+    """A change that the model misses looks like a shared shock, so that is looked for first."""
+    errors, choose = (
+        of_errors(setup, fit, vcov, seen),
+        Remedy("choose the number of breaks", {"unit": setup.panel.units.name}, "select_breaks"),
+    )
+    if fit.ssr <= 10 * fit.floor:
+        return errors
+    memory = (
+        max(long_run(autocorrelation(fit.e, fit)), *(serial_ratio(own.scores, 0.1) for own in seen), 1)
+        if vcov == "hac"
+        else 1
+    )
+    gains = zip(setup.spec.date_names, setup.posterior.gains, seen, strict=True)
+    weak = [name for name, own, told in gains if _chance(own, max(told.size * (vcov != "iid"), 1), memory) > 0.1]
+    if weak and not errors:
+        finding = f"There is little evidence of a break in {listing(weak)}, so its set means little."
+        return absorbed(setup, finding) or [diagnosis("no evidence", finding, [choose])]
+    return _beyond_the_limit(setup, fit, vcov, marginals) or _omitted(setup, fit, choose) or errors
+
+
+def absorbed(setup: Setup, lead: str = "No break was found.") -> list[str]:
+    """Whether the averages have taken a change in the level for a shared shock."""
+    spec, y = setup.spec, setup.panel.mean.y
+    if not setup.factors or not any(0 in key.regressors for key in spec.keys) or not np.ptp(y):
+        return []
+    p, date = largest_score(y.T, spec.h, 0)
+    finding = f"{lead} But the units' mean changes near {spec.calendar.text(date - 1)}, which the averages absorb."
+    return [diagnosis("absorbed", finding, [Remedy("date that change", {"factors": False, "vcov": "hac"})])] * (
+        p < 10 * SIGNIFICANT
+    )
+
+
+def _beyond_the_limit(setup: Setup, fit: Fit, vcov: str, marginals: Sequence[Marginal]) -> list[str]:
+    spec = setup.spec
+    for j, own in enumerate(marginals):
+        end, others = 0 if own.p[0] > own.p[-1] else len(own.p) - 1, [*fit.breaks[:j], *fit.breaks[j + 1 :]]
+        if spec.h == 1 or own.p[end] < max(0.4 * own.p.max(), 2 * own.p.mean()):
+            continue
+        key, least = spec.space.key[j], max(1, *(len(own.own) for own in setup.columns.keys))
+        values = places(replace(spec.space, h=least), others, key)
+        date = values[np.argmax(Gains.of(Scan(Fit(fit.columns, fit.weights, others), key, values)).log_odds())]
+        if not of_errors(setup, Fit(fit.columns, fit.weights, [*others, Break(key, date)]), vcov):
+            trim = max(min(spec.h // 2, 2 * min(date, spec.T - date) // 3), least)
             finding = (
-                f"The probability of {name} piles up against the trimming limit at "
+                f"The probability of {spec.date_names[j]} piles up against the trimming limit at "
                 f"{spec.calendar.text(own.first + end - 1)}, so the break may lie beyond it."
             )
-            yield diagnosis("trimming", finding, [Remedy("allow shorter regimes", {"trim": trim})] * (trim < spec.h))
+            return [
+                diagnosis(
+                    "trimming", finding, [Remedy("allow shorter regimes", {"trim": int(trim)})] * int(trim < spec.h)
+                )
+            ]
+    return []
+
+
+def _omitted(setup: Setup, fit: Fit, remedy: Remedy) -> list[str]:
+    """One more date must stand out from whatever shared shocks and memory it leaves."""
+    for k, key in enumerate(setup.spec.keys):
+        values = places(setup.spec.space, fit.breaks, k)
+        if (
+            not len(values)
+            or _chance(Gains.of(Scan(fit, k, values[:: len(values) // _LOOKS + 1].copy())), 1, 1) > SIGNIFICANT
+        ):
+            continue
+        date = values[np.argmax((more := Gains.of(Scan(fit, k, values))).log_odds())]
+        wider = Fit(fit.columns, fit.weights, [*fit.breaks, Break(k, date)])
+        if wider.ssr > 10 * wider.floor:
+            change, rho = wider.change(len(fit.breaks)), autocorrelation(wider.e, wider)
+            scores = change * wider.e @ fit.weights
+            size = max(scores @ scores / (np.sum(change**2 @ fit.weights) * wider.variance), 1)
+            if rho > _WANDERS or _chance(more, size, max(long_run(rho), serial_ratio(scores, 0.1))) > SIGNIFICANT / 5:
+                continue
+        near = setup.spec.calendar.text(date - 1)
+        finding = f"There is evidence of another break in {key.name} near {near}, which can displace the sets."
+        return [diagnosis("omitted break", finding, [remedy])]
+    return []

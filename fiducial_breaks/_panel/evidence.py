@@ -8,21 +8,24 @@ from dataclasses import dataclass
 import numpy as np
 
 from fiducial_breaks._asymptotics.longrun import MOST_PERSISTENT, long_run_variance
-from fiducial_breaks._likelihood.panel.posterior import Posterior, shrinkage
+from fiducial_breaks._likelihood.panel.posterior import Posterior, noise_share
 from fiducial_breaks._likelihood.panel.regression import Fit
 from fiducial_breaks._methods.parts.robust import flattened, mean_between, variance_of_sums
 from fiducial_breaks._methods.parts.skedastic import local_variance
 from fiducial_breaks._results.density import Marginal
 from fiducial_breaks._spec.dates import Dates
 
+_FITTED = 3.0  # the two means and the date each take slow noise out of the residuals
+
 
 def autocorrelation(scores: np.ndarray, fit: Fit) -> float:
     """Of all units' scores, (..., T, N), together; with what fitting each regime's mean takes out put back."""
-    weighted, present = scores * fit.weights, fit.columns.present
-    pairs = max(np.vdot(present[1:], present[:-1]), 1) / present.sum()
-    rho = np.sum(weighted[..., 1:, :] * scores[..., :-1, :]) / (np.vdot(weighted, scores) + 1e-300) / pairs
-    rows = present.sum() / present.shape[1] / (len(fit.breaks) + 1)
-    return float(np.clip(rho + (1 + rho) / max(rows - 1, 2), -0.9, MOST_PERSISTENT))
+    present, rows, scores = fit.columns.present, fit.columns.rows, scores.reshape(-1, *fit.e.shape)
+    lagged, squares = (
+        np.einsum("qtn,qtn->n", a, b) @ fit.weights for a, b in ((scores[:, 1:], scores[:, :-1]), (scores, scores))
+    )
+    rho = lagged / (squares + 1e-300) * rows.sum() / max(np.vdot(present[1:], present[:-1]), 1)
+    return float(np.clip(rho + (1 + rho) / max(rows.mean() / (len(fit.breaks) + 1) - 1, 2), -0.9, MOST_PERSISTENT))
 
 
 def long_run(rho: float) -> float:
@@ -31,7 +34,7 @@ def long_run(rho: float) -> float:
 
 @dataclass(frozen=True, eq=False)
 class Evidence:
-    """About date j, from the periods between its neighbours. The `scores` have the variances `expected`, by the model."""
+    """About date j, from the periods between its neighbours. The model has `expected` variances for the `scores`."""
 
     j: int
     first: int
@@ -53,7 +56,8 @@ class Evidence:
     def serial(self) -> float:
         if len(self.scores) < 8 or not self.scores.any():
             return self.own_memory
-        return long_run_variance(self.scores, "hac") / long_run_variance(self.scores, "hetero")
+        found = long_run_variance(self.scores, "hac") / long_run_variance(self.scores, "hetero")
+        return found * (1 + min(_FITTED * found / len(self.scores), 1))
 
 
 def evidence(posterior: Posterior, dates: Dates, free: Fit) -> list[Evidence]:
@@ -62,7 +66,7 @@ def evidence(posterior: Posterior, dates: Dates, free: Fit) -> list[Evidence]:
     for j in range(len(dates)):
         rows = slice(*space.edges(dates)[list(space.neighbours[j])])
         change = shrunk.change(j)[rows]
-        left = free.variance * free.dof / (posterior.columns.present.sum(axis=0) @ (w > 0))
+        left = free.variance * free.dof / (posterior.columns.rows @ (w > 0))
         found.append(Evidence(j, rows.start, change * free.e[rows] @ w, change**2 @ w * left + 1e-300, free))
     return found
 
@@ -77,7 +81,7 @@ def robust(posterior: Posterior, own: Evidence, plain: Marginal, vcov: str) -> t
     if gains.Q:  # serial correlation also makes noise pass for the units' own changes
         serial = max(serial, (serial + memory) / 2)
         common, W, noise = gains.common[best], gains.own[best], max(size * serial, memory)
-        claimed, real = (1 - shrinkage(W / a, gains.Q * b / a)[1] for a, b in ((1, 1), (noise, memory)))
+        claimed, real = (1 - noise_share(W / a, gains.Q * b / a) for a, b in ((1, 1), (noise, memory)))
         size *= max((common + claimed**2 * W) / (common + claimed * real * W + 1e-300), 1)
     distance, squares = np.arange(len(logs)) - mode, own.scores**2 / own.expected
     local = local_variance(squares / squares.mean()) if squares.any() else np.ones(rows)

@@ -93,7 +93,7 @@ def _examined(
                 {name: (own[1], own[1]) for name, own in zip(names, found, strict=True)},
             )
         if treatment.diagnose:
-            said += doubts.of_errors(setup, free, vcov, seen) or doubts.of_dates(setup, free, vcov, seen, marginals)
+            said += doubts.of_sets(setup, free, vcov, seen, marginals)
     named = dict(zip(names, marginals, strict=True))
     return DateDistribution(
         engine, "fiducial", setup.subject, named, params, settings=settings, warnings=tuple(said), **more

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Literal
 
 from fiducial_breaks._analysis.moments import check_moments
@@ -139,7 +140,7 @@ class PanelModel:
     def confidence_sets(
         self, method: str = "fiducial", level: float = 0.95, *, progress: bool | None = None, **options: Any
     ) -> DateSets:
-        """The ``"fiducial"`` sets, with the options of that method; or the intervals of ``"bai"`` (2010), with `vcov`."""
+        """The ``"fiducial"`` sets, with that method's options; or ``"bai"``, the intervals of Bai (2010)."""
         with showing(progress):
             sets = self._sets(method, level, options)
         warn(*sets.warnings)
@@ -158,8 +159,8 @@ class PanelModel:
                 sets,
                 fiducial.without_pymc(setup, treatment, fixed_rng(None, None)).warnings if treatment.diagnose else (),
             )
-        given = {name: options[name] for name in _SAMPLING if name in options}
-        sampling = Sampling(**{"draws": DRAWS, "tune": TUNE} | given)
+        given: dict[str, Any] = {name: options[name] for name in _SAMPLING if name in options}
+        sampling = replace(Sampling(DRAWS, TUNE), **given)
         found = fiducial.distribution(setup, options.get("engine", "auto"), treatment, sampling)
         return found.confidence_sets(level, equal_tailed=options.get("equal_tailed", False))
 

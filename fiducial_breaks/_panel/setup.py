@@ -75,8 +75,8 @@ class Setup:
         T, h = len(panel.y), max(shortest_regime(trim, len(panel.y)), 1)
         if h < changing:
             raise InputError(
-                f"Each unit has {changing} coefficients of its own in a regime, but the trimming allows {plural(h, 'period')}. "
-                f"Set {spell(trim=changing + 1)} (periods) or more, or let fewer break."
+                f"Each unit has {changing} coefficients of its own in a regime, but the trimming allows "
+                f"{plural(h, 'period')}. Set {spell(trim=changing + 1)} (periods) or more, or let fewer break."
             )
         if key := next((key for key in keys if (key.count + 1) * h > T), None):
             raise InputError(
@@ -94,7 +94,8 @@ class Setup:
         plain, names = self.unbroken, [own.name for own in self.spec.regression.regressors]
         if self.factors and len(self.panel.units) <= len(plain.own):
             raise InputError(
-                f"{len(self.panel.units)} units are too few to tell their own shocks from those that they share. Use {spell(factors=False, vcov='hac')}."
+                f"{len(self.panel.units)} units are too few to tell their own shocks from those that they "
+                f"share. Use {spell(factors=False, vcov='hac')}."
             )
         if not self.columns.y.any():
             raise InputError("The response is constant in every unit, so there is no change to date. Check the column.")
@@ -127,7 +128,7 @@ class Setup:
 
     @functools.cached_property
     def optimum(self) -> Optimum:
-        return best_dates(self.columns, np.ones(len(self.panel.units)), self.spec.space)
+        return best_dates(self.unbroken, self.spec.space)
 
     @functools.cached_property
     def posterior(self) -> Posterior:

@@ -7,10 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from fiducial_breaks._analysis.resampling import replications_for
+from fiducial_breaks._diagnostics.case import MATTERS
 from fiducial_breaks._effort import check_cost, track
 from fiducial_breaks._likelihood.panel.posterior import Gains, unit_weights
 from fiducial_breaks._likelihood.panel.regression import FREE, Break, Fit, Scan
 from fiducial_breaks._likelihood.panel.search import places
+from fiducial_breaks._panel.doubts import shared_shocks
 from fiducial_breaks._panel.evidence import autocorrelation
 from fiducial_breaks._panel.setup import Setup
 from fiducial_breaks._spec.dates import Dates
@@ -53,12 +55,13 @@ class _Statistics:
         own = (total - common.sum(axis=0) + (Q - self.counts) * variance) / Q
         noise, spreads, best = variance, np.full(len(common), variance), [np.argmax(common.sum(axis=0)), np.argmax(own)]
         if self.hac:
-            T, (first, second) = len(e), scan.dates[best]
+            T, (first, second), present = len(e), scan.dates[best], fit.columns.present
             scores = np.einsum("rtn,tn->rt", self._x, e)[:, :, None]
             spreads = _slow_power(scores, first, np.ones((T, 1)), max(T // 6, 3))[:, 0] * T / self._sizes + 1e-300
             if len(Z := scan.key.white):
-                power = _slow_power(Z * e, second, fit.columns.present, int(np.clip(T // 10, 3, 12)))
-                noise = power.mean(axis=0) @ fit.weights * T / fit.columns.present.sum() + 1e-300
+                rest = e - (e @ fit.weights / (present @ fit.weights + 1e-300))[:, None] * present
+                power = _slow_power(Z * rest, second, present, int(np.clip(T // 10, 3, 12)))
+                noise = power.mean(axis=0) @ fit.weights * T / present.sum() + 1e-300
         shared = (1 / spreads) @ common / len(common)
         return np.array([shared.max(), own.max() / noise]), scan.dates[[np.argmax(shared), best[1]]]
 
@@ -73,6 +76,21 @@ def _slow_power(scores: np.ndarray, date: int, present: np.ndarray, count: int) 
     return np.asarray(np.sum((waves @ scores) ** 2, axis=1) / count)
 
 
+def _innovations(u: np.ndarray, fit: Fit) -> list[tuple[np.ndarray, float]]:
+    """With their AR(1) coefficients, from the fit with the new date. A shared shock has one of its own."""
+    present, parts = fit.columns.present, [(u, fit.e)]
+    if shared_shocks(fit) > MATTERS:
+        root = np.sqrt(fit.weights)
+        leading = np.linalg.svd(fit.e * root, full_matrices=False)[2][0]
+        shared = [np.outer(own @ (root * leading), leading / (root + (root == 0))) * present for own in parts[0]]
+        parts = [(shared[0], shared[1]), (u - shared[0], fit.e - shared[1])]
+    rhos = [autocorrelation(left, fit) for _, left in parts]
+    return [
+        (own - rho * np.vstack([0 * own[:1], own[:-1]]) * present, rho)
+        for (own, _), rho in zip(parts, rhos, strict=True)
+    ]
+
+
 def one_more(setup: Setup, dates: Dates, options: Options, vcov: str, at: int | None = None) -> Outcome | None:
     """Beside these `dates` of the only key: anywhere that there is room, or `at` one date."""
     known = [Break(0, date) for date in dates]
@@ -80,7 +98,7 @@ def one_more(setup: Setup, dates: Dates, options: Options, vcov: str, at: int | 
     plain = Fit(setup.columns, np.ones(len(setup.panel.units)), known)
     if not len(values) or plain.ssr <= 10 * plain.floor:
         return None
-    null = Fit(setup.columns, unit_weights(plain), known)
+    null = plain.reweighted(unit_weights(plain))
     statistics = _Statistics(scan := Scan(null, 0, values), vcov == "hac")
     date = int(values[np.argmax(Gains.of(scan).log_odds())])
     fit, present = Fit(setup.columns, null.weights, sorted([*known, Break(0, date)])), setup.columns.present
@@ -90,15 +108,19 @@ def one_more(setup: Setup, dates: Dates, options: Options, vcov: str, at: int | 
         "Simulating the p-values",
         "Use fewer replications or units",
     )
-    rho, rng = autocorrelation(fit.e, fit) * (vcov == "hac"), np.random.default_rng(seed_of(options))
-    u = null.e / np.sqrt(np.maximum(1 - np.sum(null.basis**2, axis=0), 0.05))
-    u[1:] -= rho * u[:-1] * present[1:]
+    rng, u = (
+        np.random.default_rng(seed_of(options)),
+        null.e / np.sqrt(np.maximum(1 - np.sum(null.basis**2, axis=0), 0.05)),
+    )
+    parts = _innovations(u, fit) if vcov == "hac" else [(u, 0.0)]
     (observed, best), draws = statistics(null.e), []
     for _ in track(range(count), count, "Simulating p-values", inner=True):
-        drawn = u * (2 * rng.integers(0, 2, u.shape if vcov == "iid" else (len(u), 1), np.int8) - 1)
-        if rho:
-            drawn = kernels.colour(np.ascontiguousarray(drawn.T), np.array([rho])).T * present
-        draws.append(statistics(null.residuals(drawn))[0])
+        signs = 2 * rng.integers(0, 2, u.shape if vcov == "iid" else (len(u), 1), np.int8) - 1
+        drawn = sum(
+            kernels.colour(np.ascontiguousarray((own * signs).T), np.array([rho])).T if rho else own * signs
+            for own, rho in parts
+        )
+        draws.append(statistics(null.residuals(drawn * present))[0])
     used = {
         "common change": not (setup.factors and scan.key.of_common == [0]),
         "units' own changes": statistics.counts.any(),

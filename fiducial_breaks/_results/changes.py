@@ -70,7 +70,7 @@ class Changes(Result):
 
     @property
     def units(self) -> Result:
-        """For a panel, each unit's own change and whether it is clear: a result with `to_frame`, `plot` and the rest."""
+        """For a panel, each unit's own change and whether it is clear: a result with `to_frame` and `plot`."""
         raise AttributeError("Only the changes of a PanelModel have units.")
 
     def to_frame(self) -> pd.DataFrame:

@@ -51,6 +51,12 @@ def page(
     sets = shown.confidence_sets(level) if isinstance(shown, DateDistribution) else shown
     main = shown._blocks(level) if isinstance(shown, DateDistribution) else shown._blocks()
     parts = [changes_section(changes), section("The dates", _without_warnings(main))]
+    if sets and (units := getattr(changes, "units", None)):
+        parts.append(
+            section(
+                "Which units changed", _without_warnings(units._blocks()[1:]), _image(units.plot, "Each unit's change")
+            )
+        )
     if comparison is not None:
         table = _without_warnings(comparison._blocks()[2:])
         parts.append(section("Rival methods", table, _image(comparison.plot, "Each method's sets")))

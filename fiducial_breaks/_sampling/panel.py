@@ -79,7 +79,7 @@ def build_panel(
         def flat(name: str, dims: tuple[str, ...], where: Any = True) -> Any:
             """What the data cannot identify is held near its start, and plays no part."""
             start = initial[name]
-            return measure.variable(name, dims, start, lambda x: pt.switch(where, 0.0, -((x - start) ** 2) / 2), None)
+            return measure.variable(name, dims, start, lambda x: (np.float64(where) - 1) * (x - start) ** 2 / 2, None)
 
         dates, positive = measure.dates(spec, initial), {"default_transform": pm.distributions.transforms.log}
         sigma = measure.variable("sigma", (), np.sqrt(fit.variance), pt.zeros_like, None, **positive)

@@ -78,7 +78,8 @@ def panel_tests(
         raise InputError("The model fits exactly without a break, so there is nothing to test. Check the response.")
     table, said = _rows(setup, outcome), list(setup.panel.notices)
     rejects = table["p_value"].iloc[-1] <= 1 - options.level + 1e-12
-    said += doubts.of_errors(setup, outcome.fit, vcov) if diagnose else []
+    if diagnose:
+        said += doubts.of_errors(setup, outcome.fit, vcov) or doubts.absorbed(setup) * (not rejects)
     verdict = (
         f"Stability of {spec.keys[0].name} is {'' if rejects else 'not '}rejected at {percent(1 - options.level)}."
     )
@@ -112,7 +113,9 @@ def select_panel(
         dates = chosen.posterior.start
     said = list(one.panel.notices)
     if diagnose:
-        said += doubts.of_errors(one, chosen.posterior.fit(dates, shrunk=False), vcov)
+        said += doubts.of_errors(one, chosen.posterior.fit(dates, shrunk=False), vcov) or doubts.absorbed(one) * (
+            not dates
+        )
         if len(dates) == most < room and most > 1 and len(said) == len(one.panel.notices):
             finding = f"The {most} breaks are as many as max_breaks allows, and there may be more."
             said.append(diagnosis("max_breaks", finding, [Remedy("allow more", {"max_breaks": min(room, 2 * most)})]))

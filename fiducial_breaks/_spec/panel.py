@@ -41,9 +41,7 @@ class Panel:
         if not dropped.any():
             return self
         if (~dropped).sum() < 2:
-            raise InputError(
-                f"Fewer than two units are usable: {listing(self.units[dropped])} {why}. Give more data or a smaller model."
-            )
+            raise InputError(f"Fewer than two units are usable: {listing(self.units[dropped])} {why}. Give more data.")
         notice = f"{plural(int(dropped.sum()), 'unit')} left out: {listing(self.units[dropped])} {why}."
         rest = self.y[:, ~dropped], self.X[:, :, ~dropped], self.present[:, ~dropped], (*self.notices, notice)
         return _panel(self.mean, self.units[~dropped], *rest)
@@ -106,10 +104,10 @@ def read_panel(formula: str, data: Any, unit: str | None, time: str | None, ar: 
     equations, read = syntax.equations(formula), variables(formula)
     if len(equations) > 1:
         raise InputError("A panel has one response. Give each a model of its own.")
-    if found := re.search(rf"\.({'|'.join(sorted(ALONG_ROWS))})\(", str(formula)):
+    if along := re.search(rf"\.({'|'.join(sorted(ALONG_ROWS))})\(", str(formula)):
         raise InputError(
-            f".{found[1]}() would run from one unit into another. Use lag(...) and diff(...), which stay within a unit, "
-            "or make the column beforehand with groupby."
+            f".{along[1]}() would run from one unit into another. Use lag(...) and diff(...), which stay within a "
+            "unit, or make the column beforehand with groupby."
         )
     units, calendar, cells, notices = _axes(frame, unit, time)
     T, N = len(calendar), len(units)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
@@ -49,6 +50,14 @@ class Columns:
     levels: np.ndarray  # (N,)
     means: np.ndarray  # (K, N)
     grand: np.ndarray  # (K,): over all units
+
+    @functools.cached_property
+    def rows(self) -> np.ndarray:
+        return np.asarray(self.present.sum(axis=0))
+
+    @functools.cached_property
+    def squares(self) -> np.ndarray:
+        return np.asarray(np.einsum("tn,tn->n", self.y, self.y))
 
     @classmethod
     def of(cls, panel: Panel, keys: Sequence[Key], own: Collection[int], factors: bool) -> Columns:

@@ -6,15 +6,18 @@ import functools
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import digamma, gammainc, polygamma, softmax
+from scipy.special import digamma, gammainc, gammaincinv, polygamma, softmax
 
 from fiducial_breaks._effort import track
 from fiducial_breaks._errors import InputError
 from fiducial_breaks._likelihood.panel.regression import FREE, Fit, Scan
 from fiducial_breaks._likelihood.panel.search import best_dates, breaks_at
+from fiducial_breaks._likelihood.surface import integers
 from fiducial_breaks._spec.dates import Dates, DateSpace
 
 _AFFORDABLE_SECONDS = 10.0
+_CAUTION = 0.85
+_CLEAREST = 1e7  # beyond these odds the ridge would be lost in rounding
 
 
 def unit_weights(fit: Fit) -> np.ndarray:
@@ -22,7 +25,7 @@ def unit_weights(fit: Fit) -> np.ndarray:
 
     A unit whose response never moves has no weight.
     """
-    squares, total = (np.einsum("tn,tn->n", own, own) for own in (fit.e, fit.columns.y))
+    squares, total = np.einsum("tn,tn->n", fit.e, fit.e), fit.columns.squares
     dof, moves = fit.unit_dof, total > 0
     if (noisy := moves & (squares > 1e-12 * total) & (dof > 0)).sum() < 2:
         return moves.astype(float)
@@ -47,18 +50,26 @@ class Gains(NamedTuple):
         alike, free = scan.at(0.0), scan.at(FREE)
         best, counts = int(np.argmin(free.ssr)), free.rank - alike.rank
         variance, Q = free.ssr[best] / max(scan.fit.dof - free.rank[best], 1), float(counts.max())
-        own = (alike.ssr - free.ssr) / variance + Q - counts  # a unit counts only where it has rows on both sides
+        own = (alike.ssr - free.ssr) / variance + Q - counts  # a unit needs rows on both sides
         return cls((scan.fit.ssr - alike.ssr) / variance, own.clip(0), int(alike.rank.max()), Q)
 
     def log_odds(self) -> np.ndarray:
-        return self.common / 2 + (shrinkage(self.own, self.Q)[0] if self.Q else 0.0)
+        shape, rate = _gamma(self.own, self.Q)
+        return np.asarray(
+            self.common / 2 + (rate + np.log(gammainc(shape, rate)) - shape * np.log(rate)) * (self.Q > 0)
+        )
 
 
-def shrinkage(W: np.ndarray, Q: float) -> tuple[np.ndarray, np.ndarray]:
-    """If W is a χ²(Q) over u, and u is uniform: W's log likelihood ratio, and the mean of u, the share that is noise."""
-    b = Q / 2 + 1
-    z = np.maximum(W / 2, max(b - 10 * np.sqrt(b), 1e-3 * b))
-    return z + np.log(gammainc(b, z)) - b * np.log(z), b / z * gammainc(b + 1, z) / gammainc(b, z)
+def _gamma(W: np.ndarray, Q: float) -> tuple[float, np.ndarray]:
+    """If W is a χ²(Q) over u, the share that is noise, and u is uniform, then given W it is a gamma cut off at one."""
+    shape = Q / 2 + 1
+    return shape, np.maximum(W / 2, max(shape - 10 * np.sqrt(shape), 1e-3 * shape))
+
+
+def noise_share(W: np.ndarray, Q: float) -> np.ndarray:
+    """On the high side, since a single value for u leaves out the doubt about it."""
+    shape, rate = _gamma(W, Q)
+    return np.asarray(gammaincinv(shape, _CAUTION * gammainc(shape, rate)) / rate)
 
 
 def _log_odds(scan: Scan) -> np.ndarray:
@@ -71,21 +82,26 @@ class Posterior:
     def __init__(self, unbroken: Fit, space: DateSpace) -> None:
         columns, first = unbroken.columns, unit_weights(unbroken)
         self.columns, self.space = columns, space
-        self.start = best_dates(columns, first, space, _log_odds).dates
+        self.start = best_dates(unbroken.reweighted(first), space, _log_odds).dates
         self.weights = unit_weights(Fit(columns, first, breaks_at(space, self.start)))
+        self._unbroken = unbroken.reweighted(self.weights)
         self.spreads, self.gains, self._conditionals = list[float](), list[Gains](), dict[Dates, np.ndarray]()
         for j in range(len(space)):
             scan = self._scan(self.start, j, [FREE] * len(space))
             self.gains.append(gains := Gains.of(scan))
             p, sizes = softmax(gains.log_odds()), np.einsum("aakn->kn", scan.own) @ (self.weights > 0)
-            odds = 1 / (p @ shrinkage(gains.own, gains.Q)[1]) - 1 if gains.Q else 1.0
-            self.spreads.append(float(odds * max(gains.Q, 1) / max(p @ sizes, 1e-9)))
+            odds = 1 / (p @ noise_share(gains.own, gains.Q)) - 1 if gains.Q else 1.0
+            self.spreads.append(float(min(odds, _CLEAREST) * max(gains.Q, 1) / max(p @ sizes, 1e-9)))
             if len(space) == 1:
                 self._conditionals[0,] = scan.at(self.spreads[0]).log_marginal()
 
     def _scan(self, dates: Dates, j: int, spreads: list[float]) -> Scan:
-        others = Fit(self.columns, self.weights, breaks_at(self.space, dates, spreads, j))
-        return Scan(others, self.space.key[j], np.array(self.space.between(dates, j)))
+        others = breaks_at(self.space, dates, spreads, j)
+        return Scan(
+            Fit(self.columns, self.weights, others) if others else self._unbroken,
+            self.space.key[j],
+            integers(self.space.between(dates, j)),
+        )
 
     def fit(self, dates: Dates, shrunk: bool = True) -> Fit:
         return Fit(self.columns, self.weights, breaks_at(self.space, dates, self.spreads * shrunk))

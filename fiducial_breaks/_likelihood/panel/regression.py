@@ -6,12 +6,14 @@ departure from it. The departures are N(0, τ²σ²/w_i), which adds a ridge of 
 
 from __future__ import annotations
 
+import copy
 import functools
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from fiducial_breaks._jit import vector_kernel
 from fiducial_breaks._likelihood.panel.columns import Changing, Columns
 from fiducial_breaks._likelihood.panel.roots import Root
 
@@ -32,40 +34,59 @@ class Fit:
     """`own` and `pooled` have the columns without breaks first, and then each break's."""
 
     def __init__(self, columns: Columns, weights: np.ndarray, breaks: Sequence[Break] = ()) -> None:
-        self.columns, self.weights, self.breaks = columns, weights, breaks
-        own, pooled, ridge, rows = [columns.own], [columns.pooled], [0.0] * len(columns.own), np.arange(len(columns.y))
-        for key, date, spread in breaks:
-            Z, X = (part * (rows >= date)[:, None] for part in _added(columns.keys[key], spread))
-            own, pooled, ridge = [*own, Z], [*pooled, X], ridge + [1 / spread] * len(Z)
+        self.columns, self.breaks = columns, breaks
+        own, pooled = zip(
+            (columns.own, columns.pooled), *(_added(columns.keys[k], s) for k, _, s in breaks), strict=True
+        )
         self.own_ends, self.pooled_ends = (np.cumsum([len(part) for part in parts]) for parts in (own, pooled))
-        self.own, self.pooled, self.ridge = np.concatenate(own), np.concatenate(pooled), np.array(ridge)
+        self.own, self.pooled = (np.concatenate(parts) if breaks else parts[0] for parts in (own, pooled))
+        self.ridge = np.zeros(len(self.own))
+        for j, (_, date, spread) in enumerate(breaks):
+            mine = slice(*self.own_ends[j : j + 2])
+            self.own[mine, :date], self.pooled[slice(*self.pooled_ends[j : j + 2]), :date] = 0, 0
+            self.ridge[mine] = 1 / spread
         self.own_root = Root.by_unit(self.own, self.ridge)
         self.basis = self.own_root.forward(self.own)
-        self.shared = np.einsum("ptn,ctn->pcn", self.basis, self.pooled)
-        rest = self.pooled - np.einsum("ptn,pcn->ctn", self.basis, self.shared)
-        weighted = self.pooled * weights
-        self.pooled_root = Root(
-            np.tensordot(weighted, rest, ((1, 2), (1, 2))), np.einsum("ctn,ctn->c", weighted, self.pooled)
-        )
-        self.pooled_basis = self.pooled_root.forward(rest)
-        self.e = self.residuals(columns.y)
-        self.ssr = max(float(np.einsum("tn,tn->n", self.e, columns.y) @ weights), self.floor)
+        self.shared, self._rest = self._swept(self.pooled)
+        self._own_sums, (self._left,) = self._swept(columns.y[None])
+        self._weigh(weights)
 
-    @functools.cached_property
+    def _swept(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Their products with each unit's basis, and what that leaves of them."""
+        shared = np.einsum("ptn,ctn->pcn", self.basis, values)
+        fitted = np.einsum("ptn,pcn->ctn", self.basis, shared)
+        return shared, np.subtract(values, fitted, fitted)
+
+    def _weigh(self, weights: np.ndarray) -> None:
+        self.weights, X = weights, self.pooled
+        gram = np.einsum("atn,btn->abn", X, self._rest) @ weights
+        self.pooled_root = Root(gram, np.diag(gram) + np.sum(self.shared**2, axis=0) @ weights)
+        self.pooled_basis = self.pooled_root.forward(self._rest)
+        self.e = self._less_pooled(self._left, self.columns.y)
+        self.ssr = max(float(np.einsum("tn,tn->n", self.e, self.columns.y) @ weights), self.floor)
+
+    def reweighted(self, weights: np.ndarray) -> Fit:
+        other = copy.copy(self)
+        other._weigh(weights)
+        return other
+
+    @property
     def floor(self) -> float:
         """A sum of squares that is all rounding."""
-        return 1e-13 * float(np.einsum("tn,tn->n", self.columns.y, self.columns.y) @ self.weights) + 1e-300
+        return 1e-13 * float(self.columns.squares @ self.weights) + 1e-300
 
     def residuals(self, y: np.ndarray) -> np.ndarray:
-        e = y - np.einsum("ptn,pn->tn", self.basis, np.einsum("ptn,tn->pn", self.basis, y))
-        return e - np.tensordot(self._pooled_sums(y), self.pooled_basis, 1) if len(self.pooled) else e
+        return self._less_pooled(self._swept(y[None])[1][0], y)
+
+    def _less_pooled(self, left: np.ndarray, y: np.ndarray) -> np.ndarray:
+        return left - np.einsum("c,ctn->tn", self._pooled_sums(y), self.pooled_basis) if len(self.pooled) else left
 
     def _pooled_sums(self, y: np.ndarray) -> np.ndarray:
         return np.asarray(np.einsum("ctn,tn->cn", self.pooled_basis, y) @ self.weights)
 
     @functools.cached_property
     def unit_dof(self) -> np.ndarray:
-        return np.asarray(self.columns.present.sum(axis=0) - self.own_root.kept[self.ridge == 0].sum(axis=0))
+        return np.asarray(self.columns.rows - self.own_root.kept[self.ridge == 0].sum(axis=0))
 
     @property
     def dof(self) -> float:
@@ -75,7 +96,7 @@ class Fit:
     def variance(self) -> float:
         return self.ssr / max(self.dof, 1)
 
-    @functools.cached_property
+    @property
     def log_volume(self) -> float:
         """The log determinant of the normal equations; infinite if a pooled coefficient is not identified."""
         own = self.own_root.log_determinant @ (self.weights > 0) + self.pooled_root.log_determinant
@@ -85,9 +106,7 @@ class Fit:
         """The own, (p, draws, N), and the pooled, (c, draws): the estimates, or draws from N(0, σ²) `noise`."""
         own, pooled = noise or (np.zeros((len(self.own), 1, 1)), np.zeros((len(self.pooled), 1)))
         beta = self.pooled_root.backward(self._pooled_sums(self.columns.y)[:, None] + pooled)
-        sums = np.einsum("ptn,tn->pn", self.basis, self.columns.y)[:, None] - np.einsum(
-            "pcn,cd->pdn", self.shared, beta
-        )
+        sums = self._own_sums - np.einsum("pcn,cd->pdn", self.shared, beta)
         return self.own_root.backward(sums + own / np.sqrt(self.weights + (self.weights == 0))), beta
 
     def change(self, j: int) -> np.ndarray:
@@ -106,42 +125,51 @@ class Fit:
         )
 
 
+@vector_kernel
+def _later_sums(a: np.ndarray, b: np.ndarray, dates: np.ndarray, out: np.ndarray) -> None:
+    """For each pair of columns, each of the rising dates and each unit: the sum of the products from that date on."""
+    for i in range(len(a)):
+        for j in range(len(b)):
+            stop = a.shape[1]
+            for k in range(len(dates) - 1, -1, -1):
+                sums, later = out[i, j, k], out[i, j, min(k + 1, len(dates) - 1)]
+                for n in range(len(sums)):
+                    sums[n] = later[n] if k + 1 < len(dates) else 0.0
+                for t in range(dates[k], stop):
+                    left, right = a[i, t], b[j, t]
+                    for n in range(len(sums)):
+                        sums[n] += left[n] * right[n]
+                stop = dates[k]
+
+
 class Scan:
     """The running sums for one more date of a key, at each of `dates`. They are net of each unit's own columns."""
 
     def __init__(self, fit: Fit, key: int, dates: np.ndarray) -> None:
         self.fit, self.key, self.dates, w = fit, fit.columns.keys[key], dates, fit.weights
         Z, X, self._steps = self.key.white, self.key.common, dict[float, Step]()
-        ZA, XA = (self.later(part[:, None] * fit.basis) for part in (Z, X))
-        ZZ, self._weighted = self.later(Z[:, None] * Z), X * w
+        ZA, XA, ZZ = self.later(Z, fit.basis), self.later(X, fit.basis), self.later(Z, Z)
+        self._weighted, c = X * w, len(fit.pooled)
         self.own_sizes, self.own = np.einsum("aakn->akn", ZZ), ZZ - np.einsum("apkn,bpkn->abkn", ZA, ZA)
-        ZX = self.later(Z[:, None] * X) - np.einsum("apkn,bpkn->abkn", ZA, XA)
-        self.mixed = np.concatenate([self.later(Z[:, None] * fit.pooled_basis), ZX], axis=1)
-        c, XX, XC = len(fit.pooled), self.common_sums(X), self.common_sums(fit.pooled_basis)
+        self.mixed = self.later(Z, np.concatenate([fit.pooled_basis, X]))
+        self.mixed[:, c:] -= np.einsum("apkn,bpkn->abkn", ZA, XA)
+        XX, XC = self.common_sums(X), self.common_sums(fit.pooled_basis)
         self.sizes = np.concatenate([np.ones((c, len(dates))), np.einsum("aak->ak", XX)])
         self.gram = np.zeros((c + len(X), c + len(X), len(dates)))
         self.gram[:c, :c], self.gram[c:, :c] = np.diag(fit.pooled_root.kept)[:, :, None], XC
         self.gram[c:, c:] = XX - sum(products(own * w, own) for own in XA.swapaxes(0, 1))
 
-    def later(self, values: np.ndarray) -> np.ndarray:
-        """Sums over the periods after each date."""
-        first, last = self.dates[0], self.dates[-1]
-        sums = np.empty((*values.shape[:-2], last - first + 1, values.shape[-1]))
-        sums[..., -1, :] = values[..., last:, :].sum(axis=-2)
-        if sums[..., 0, :].size < 200:
-            sums[..., :-1, :] = values[..., first:last, :]
-            np.cumsum(sums[..., ::-1, :], axis=-2, out=sums[..., ::-1, :])
-        else:  # NumPy's own runs down one unit at a time
-            for k in range(last - first - 1, -1, -1):
-                np.add(sums[..., k + 1, :], values[..., first + k, :], out=sums[..., k, :])
-        return sums if last - first + 1 == len(self.dates) else sums[..., self.dates - first, :]
+    def later(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:
+        out = np.empty((len(a), len(b), len(self.dates), a.shape[2]))
+        _later_sums(np.ascontiguousarray(a), np.ascontiguousarray(b), self.dates, out)
+        return out
 
     def common_sums(self, values: np.ndarray) -> np.ndarray:
-        return self.later(products(self._weighted, values)[..., None])[..., 0]
+        return np.cumsum(products(self._weighted, values)[..., ::-1], axis=-1)[..., -1 - self.dates]
 
     def sums(self, e: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Of residuals with the own columns, (q, dates, N), and with the common ones, (r, dates)."""
-        return self.later(self.key.white * e), self.common_sums(e[None])[:, 0]
+        return self.later(self.key.white, e[None])[:, 0], self.common_sums(e[None])[:, 0]
 
     @functools.cached_property
     def observed(self) -> tuple[np.ndarray, np.ndarray]:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import functools
+
 import numpy as np
 
 _COLLINEAR = 1e-10
@@ -13,7 +15,9 @@ class Root:
     def __init__(self, gram: np.ndarray, sizes: np.ndarray, ridge: np.ndarray | float = 0.0) -> None:
         self._lower, self._inverse = np.empty(gram.shape), np.empty(gram.shape[1:])
         for j, own in enumerate(np.broadcast_to(ridge, len(gram))):
-            column = gram[j:, j] - sum(self._lower[j:, k] * self._lower[j, k] for k in range(j))
+            column = gram[j:, j]
+            for k in range(j):
+                column = column - self._lower[j:, k] * self._lower[j, k]
             pivot = column[0] + own
             self._inverse[j] = 1 / np.sqrt(np.where(pivot > _COLLINEAR * sizes[j], pivot, np.inf))
             self._lower[j + 1 :, j] = column[1:] * self._inverse[j]
@@ -23,7 +27,7 @@ class Root:
         gram = np.einsum("atn,btn->abn", columns, columns)
         return cls(gram, np.einsum("aan->an", gram), ridge)
 
-    @property
+    @functools.cached_property
     def kept(self) -> np.ndarray:
         return self._inverse > 0
 
@@ -35,9 +39,9 @@ class Root:
         """L⁻¹ times the values, (q, ...)."""
         out = np.empty(values.shape)
         for j, own in enumerate(values):
-            np.multiply(
-                own - sum(self._lower[j, k] * out[k] for k in range(j)) if j else own, self._inverse[j], out[j, ...]
-            )
+            for k in range(j):
+                own = np.subtract(own, self._lower[j, k] * out[k], out[j, ...])
+            np.multiply(own, self._inverse[j], out[j, ...])
         return out
 
     def backward(self, values: np.ndarray) -> np.ndarray:

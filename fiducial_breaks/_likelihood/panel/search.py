@@ -14,6 +14,7 @@ from fiducial_breaks._likelihood.searches.partitions import BestPartitions
 from fiducial_breaks._spec.dates import Dates, DateSpace
 
 _PASSES = 8
+_MANY = 50_000  # dates times units
 
 
 class PanelSegments:
@@ -55,14 +56,20 @@ def least_squares(scan: Scan) -> np.ndarray:
     return -scan.at(FREE).ssr
 
 
-def best_dates(
-    columns: Columns, weights: np.ndarray, space: DateSpace, score: Callable[[Scan], np.ndarray] = least_squares
-) -> Optimum:
+def best_dates(unbroken: Fit, space: DateSpace, score: Callable[[Scan], np.ndarray] = least_squares) -> Optimum:
     """Where every coefficient breaks, least squares is global. Otherwise each date in turn moves to its best place."""
 
+    columns, weights = unbroken.columns, unbroken.weights
+
     def best(others: list[Break], key: int) -> int | None:
-        values = places(space, others, key)
-        return int(values[np.argmax(score(Scan(Fit(columns, weights, others), key, values)))]) if len(values) else None
+        if not len(values := places(space, others, key)):
+            return None
+        fit = Fit(columns, weights, others) if others else unbroken
+        if score is not least_squares and len(values) * len(weights) > _MANY:  # only a start is wanted
+            step = int(np.sqrt(len(values) / 2)) + 1
+            middle = step * int(np.argmax(score(Scan(fit, key, values[::step].copy()))))
+            values = values[max(middle - step, 0) : middle + step + 1]
+        return int(values[np.argmax(score(Scan(fit, key, values)))])
 
     def climbed(dates: Dates) -> Dates:
         for _ in range(_PASSES):
@@ -75,7 +82,7 @@ def best_dates(
 
     starts, greedy = [], list[Break]()
     if len(space) > 1 and len(space.counts) == 1:
-        segments, key = PanelSegments(columns, weights, Fit(columns, weights).e), columns.keys[0]
+        segments, key = PanelSegments(columns, weights, unbroken.e), columns.keys[0]
         starts.append(BestPartitions(segments, np.zeros((len(space), space.T + 1)), space.h).dates(len(space)))
         if score is least_squares and (len(key.own), len(key.pooled)) == (len(columns.own), len(columns.pooled)):
             return Optimum(starts[0], "dynamic programming", True)
