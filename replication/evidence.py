@@ -11,7 +11,7 @@ import numpy as np
 import xarray as xr
 
 from fiducial_breaks import studies
-from replication import checks, discovery, hard, outcomes, shapes, sizes
+from replication import checks, discovery, hard, outcomes, panels, shapes, sizes, watching
 from replication.common import Runner, assemble, parser
 from tools.pages import markdown, write
 
@@ -148,6 +148,9 @@ def main() -> None:
         "The size of a change": lambda: outcomes.changes(run),
         "Forecasts": lambda: outcomes.forecasts(run),
         "Ramps, thresholds and other families": lambda: shapes.section(run, given.reference),
+        "Panels": lambda: panels.section(run),
+        "A known date, and the last rows": lambda: watching.tests(run),
+        "Monitoring": lambda: watching.monitors(run),
         "The robust set": lambda: robust(run),
         "The conditional set": lambda: conditional(run),
         "The warnings": lambda: checks.section(run),

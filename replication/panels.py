@@ -34,6 +34,8 @@ class Design:
     factor: float | None = None  # its autocorrelation
     rho: float = 0.0
     tails: float | None = None
+    turbulent: bool = False  # whether the noise grows by 70% at the date
+    lag: float = 0.0
     breaks: int = 1
     model: dict[str, Any] = field(default_factory=dict)
     vcov: str = "iid"
@@ -53,6 +55,7 @@ class Design:
             _coloured(u, self.rho) * np.exp(self.unequal * rng.uniform(-1.2, 1.2, N)),
             rng.standard_normal((T, N)) + rng.standard_normal(N),
         )
+        y *= 1 + 0.7 * self.turbulent * (t > dates[0])
         if self.factor is not None:
             f = _coloured(rng.standard_normal((T + 30, 1)), self.factor)
             y, x = y + f * rng.normal(1, 0.5, N), x + f * rng.normal(0.5, 0.5, N)
@@ -60,6 +63,7 @@ class Design:
         y += 3 * rng.standard_normal(N) + x * (self.slope is not None)
         for j, date in enumerate(dates):
             y += (-1) ** j * (t > date) * (shifts[j] + scale * (self.slope or 0) * x)
+        y = lfilter([1], [1, -self.lag], y, axis=0, zi=self.lag * y[:1] / (1 - self.lag))[0] if self.lag else y
         present = np.ones((T, N), bool)
         if self.unbalanced:
             first, last = (rng.integers(0, T // 2 - 3, N) * (rng.random(N) < 0.5) for _ in range(2))
@@ -82,6 +86,7 @@ _AVERAGES = {"factors": True}
 SETS = {
     "balanced": Design(),
     "shifts of mean zero": Design(mean=0, spread=0.6),
+    "shifts three times as large": Design(mean=0.9, spread=0.9),
     "weak shifts": Design(mean=0.1, spread=0.2),
     "12 periods": Design(T=12, mean=0.5, spread=0.5),
     "unbalanced": Design(unbalanced=True),
@@ -89,6 +94,8 @@ SETS = {
     "both, with t(5) errors": Design(unbalanced=True, unequal=True, tails=5),
     "a pooled slope changes": Design(mean=0, spread=0, slope=0.3),
     "the same, with the units' own slopes": Design(mean=0, spread=0, slope=0.3, model={"slopes": "unit"}),
+    "the noise grows by 70% too": Design(turbulent=True),
+    "a lag of 0.5": Design(lag=0.5, model={"ar": 1}),
     "two dates": Design(mean=0.5, spread=0.5, breaks=2),
     "a factor, ignored": Design(spread=0.6, factor=0.5),
     "a factor; factors=True": Design(spread=0.6, factor=0.5, model=_AVERAGES),
@@ -103,6 +110,8 @@ TESTS = {
     "independent errors": Design(),
     "unbalanced, unequal, t(5)": Design(unbalanced=True, unequal=True, tails=5),
     "a slope too": Design(slope=0),
+    "the noise grows by 70%": Design(turbulent=True),
+    "a lag of 0.5": Design(lag=0.5, model={"ar": 1}),
     "a factor; factors=True": Design(factor=0.5, model=_AVERAGES),
     "an independent factor; hetero": Design(factor=0.0, vcov="hetero"),
     "a factor; hac": Design(factor=0.5, vcov="hac"),
@@ -113,7 +122,9 @@ TESTS = {
 def covered(design: Design, rng: np.random.Generator) -> dict[str, Any]:
     warnings.simplefilter("ignore", fb.BreakWarning)
     data, dates, size = design.draw(rng)
-    model = fb.PanelModel(data=data, breaks=design.breaks, **design.arguments)
+    model = fb.PanelModel(
+        data=data, breaks={"intercept" if design.lag else "coefficients": design.breaks}, **design.arguments
+    )
     changes, bai = model.changes(vcov=design.vcov), model.confidence_sets("bai", vcov=design.vcov, diagnose=False)
     table = changes.to_frame().loc[model.date_names[0]]
     row = table.loc["x"] if design.slope is not None else table.iloc[0]
@@ -128,7 +139,7 @@ def covered(design: Design, rng: np.random.Generator) -> dict[str, Any]:
 
 def rejected(design: Design, rng: np.random.Generator) -> dict[str, bool]:
     warnings.simplefilter("ignore", fb.BreakWarning)
-    options = design.arguments | {"vcov": design.vcov, "diagnose": False, "replications": 99, "random_seed": rng}
+    options = design.arguments | {"vcov": design.vcov, "diagnose": False, "replications": 59, "random_seed": rng}
     found = fb.stability_tests(data=design.draw(rng)[0], **options)
     return {"rejects": found.to_frame()["p_value"].iloc[-1] <= 0.05}
 
@@ -136,11 +147,12 @@ def rejected(design: Design, rng: np.random.Generator) -> dict[str, bool]:
 def section(run: Runner, runs: int = RUNS) -> Iterator[str]:
     yield "## Panels"
     yield (
-        "Panels of 50 periods, with a date near the middle. The units' shifts have a mean and a spread of 0.3 to 0.6 "
-        "standard deviations for 10 units, and a third of that for 100, so that the sets are not single dates. "
+        "Panels of 50 periods, with a date near the middle. Unless stated, the units' shifts have a mean and a spread "
+        "of 0.3 to 0.6 standard deviations for 10 units, and a third of that for 100. That is so small that the sets "
+        "are long, and most warnings say that there is little evidence; the weak shifts cannot be told from none. "
         "Unbalanced panels have late starts, early ends and 10% of gaps; unequal standard deviations span a factor of "
         "11. The factor is as large as the noise and AR(0.5), with loadings around one. Each cell has 10 units, and "
-        "then 100. The robust rules were tried on these designs, with other seeds."
+        "then 100. The method was shaped with pilots of these designs in view, on other seeds."
     )
     rows = []
     for name, design in SETS.items():
@@ -151,7 +163,7 @@ def section(run: Runner, runs: int = RUNS) -> Iterator[str]:
         sets = ", ".join(f"{own.filter(like='holds').min():.3f} [{own['length']:.1f}]" for own in both)
         rows.append([name, sets, *(", ".join(f"{own[what]:.3f}" for own in both) for what in ("bai", "size", "warns"))])
     yield markdown(["design", "fiducial set", "Bai's interval", "interval for the change", "any warning"], rows)
-    yield "The 5% test, from 99 simulated samples: how often it rejects without a break, and with one of 0.3."
+    yield "The 5% test, from 59 simulated samples: how often it rejects without a break, and with one of 0.3."
 
     def shares(name: str, size: float, count: int) -> str:
         trials = {N: functools.partial(rejected, replace(TESTS[name], N=N, mean=size, spread=size)) for N in (10, 100)}

@@ -16,7 +16,7 @@ from fiducial_breaks._likelihood.panel.columns import Columns
 from fiducial_breaks._likelihood.panel.regression import Fit
 from fiducial_breaks._likelihood.panel.search import breaks_at
 from fiducial_breaks._outcomes.changes import spread_over
-from fiducial_breaks._panel.evidence import autocorrelation, long_run
+from fiducial_breaks._panel.evidence import autocorrelation, lag_bias, long_run
 from fiducial_breaks._panel.figures import Figure, figure, regimes
 from fiducial_breaks._panel.setup import Setup
 from fiducial_breaks._results.changes import Changes
@@ -42,7 +42,14 @@ def _figures(setup: Setup, dates: Dates, vcov: str) -> Iterator[tuple[Name, Figu
     if (len(setup.panel.X) > 1 or setup.factors) and any(0 in key.regressors for key in spec.keys):
         keys = [replace(key, changes=jumps(key.regressors & {0})) for key in spec.keys]
         alone = replace(setup.panel, X=setup.panel.X[:1])
-        parts.append((Fit(Columns.of(alone, keys, [0], False), fit.weights, fit.breaks), 0, "mean", "hac"))
+        parts.append(
+            (
+                Fit(Columns.of(alone, keys, [0], False).scaled(fit.columns.root), fit.weights, fit.breaks),
+                0,
+                "mean",
+                "hac",
+            )
+        )
     for own, c, name, errors in parts:
         found, changing = regimes(own, c), [j for j in range(len(dates)) if c in spec.key_of(j).regressors]
         yield from ((("regime", r, name), figure(own, one, errors)) for r, one in enumerate(found))
@@ -106,15 +113,14 @@ class PanelChanges(Changes):
 
 
 def _biased(setup: Setup, mode: Dates, found: dict[Name, np.ndarray]) -> list[str]:
-    """Nickell (1981): beside each unit's intercept, a lag's coefficient is too small by about (1 + ρ)/T."""
-    rows = np.diff(sorted({0, *mode, setup.spec.T})).min() * setup.panel.present.mean()
-    for own in setup.spec.regression.regressors:
-        if own.lags and (bias := (1 + (values := found["regime", 0, own.name]).mean()) / rows) > values.std():
-            return [
-                f"Beside each unit's intercept, the coefficient of {own.name} is too small by up to {bias:.2g} in "
-                "regimes this short (Nickell's bias), and the intervals do not allow for that."
-            ]
-    return []
+    if not setup.lags:
+        return []
+    bias, _ = lag_bias(setup.posterior.fit(mode, shrunk=False), setup.lags)
+    doubt = (
+        f"Beside each unit's intercepts, the lags' coefficients are too small by about {bias:.2g} in all (Nickell's "
+        "bias). The intervals for the changes do not allow for that."
+    )
+    return [doubt] * bool(bias > found["regime", 0, setup.spec.regression.name(setup.lags[0])].std())
 
 
 class UnitChanges(Result):
@@ -123,7 +129,7 @@ class UnitChanges(Result):
     def __init__(self, changes: Changes, setup: Setup, dates: Dates, level: float, vcov: str) -> None:
         self._subject, self.warnings, self._level, spec = changes._subject, changes.warnings, level, setup.spec
         own = {*setup.own}.union(*(key.regressors for key in spec.keys))
-        columns = Columns.of(setup.panel, spec.keys, own, setup.factors)
+        columns = Columns.of(setup.panel, spec.keys, own, setup.factors).scaled(setup.posterior.columns.root)
         fit = Fit(columns, setup.posterior.weights, breaks_at(spec.space, dates))
         dof, frames = np.where(fit.unit_dof > 0, fit.unit_dof, np.nan), {}
         for j, name in enumerate(spec.date_names):

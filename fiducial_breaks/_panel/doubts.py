@@ -14,7 +14,7 @@ from fiducial_breaks._errors import listing
 from fiducial_breaks._likelihood.panel.posterior import Gains
 from fiducial_breaks._likelihood.panel.regression import Break, Fit, Scan
 from fiducial_breaks._likelihood.panel.search import places
-from fiducial_breaks._panel.evidence import Evidence, autocorrelation, long_run
+from fiducial_breaks._panel.evidence import Evidence, autocorrelation, lag_memory, long_run
 from fiducial_breaks._panel.setup import Setup
 from fiducial_breaks._remedies import Remedy, diagnosis
 from fiducial_breaks._results.density import Marginal
@@ -30,19 +30,14 @@ def shared_shocks(fit: Fit) -> float:
     That is their mean, or a direction that one half of the periods suggests and the other half bears out.
     """
     e = fit.e * np.sqrt(fit.weights)
-    half, squares, found = len(e) // 2, e * e, 1.0
-    leading = np.sign(e[0] @ e[:half].T) @ e[:half]
+    (early, late), found = (own - own.mean(axis=0) for own in np.split(e, [max(len(e) // 2, 1)])), 1.0
+    leading = np.sign(early @ early[0]) @ early
     for _ in range(3):
-        leading = e[:half] @ (leading / (np.abs(leading).max() + 1e-300)) @ e[:half]
+        leading = early @ (leading / (np.abs(leading).max() + 1e-300)) @ early
     dof = 1 / max(long_run(autocorrelation(fit.e, fit) ** 2), 1)
-    for direction, rows in (
-        (np.ones(e.shape[1]), slice(None)),
-        (leading / (np.abs(leading).max() + 1e-300), slice(half, None)),
-    ):
-        ratio, count = (
-            np.sum((e[rows] @ direction) ** 2) / (np.sum(squares[rows] @ direction**2) + 1e-300),
-            dof * len(e[rows]),
-        )
+    for direction, rows in ((np.ones(e.shape[1]), e), (leading / (np.abs(leading).max() + 1e-300), late)):
+        ratio = np.sum((rows @ direction) ** 2) / (np.einsum("tn,tn->n", rows, rows) @ direction**2 + 1e-300)
+        count = dof * max(len(rows) - 1 - len(fit.breaks), 1)
         found = max(found, ratio) if chdtrc(count, count * ratio) < SIGNIFICANT / 2 else found
     return float(found)
 
@@ -102,6 +97,7 @@ def of_sets(setup: Setup, fit: Fit, vcov: str, seen: Sequence[Evidence], margina
         if vcov == "hac"
         else 1
     )
+    memory *= lag_memory(fit, setup.lags)
     gains = zip(setup.spec.date_names, setup.posterior.gains, seen, strict=True)
     weak = [name for name, own, told in gains if _chance(own, max(told.size * (vcov != "iid"), 1), memory) > 0.1]
     if weak and not errors:
@@ -160,7 +156,8 @@ def _omitted(setup: Setup, fit: Fit, remedy: Remedy) -> list[str]:
             change, rho = wider.change(len(fit.breaks)), autocorrelation(wider.e, wider)
             scores = change * wider.e @ fit.weights
             size = max(scores @ scores / (np.sum(change**2 @ fit.weights) * wider.variance), 1)
-            if rho > _WANDERS or _chance(more, size, max(long_run(rho), serial_ratio(scores, 0.1))) > SIGNIFICANT / 5:
+            memory = max(long_run(rho), serial_ratio(scores, 0.1)) * lag_memory(wider, setup.lags) ** len(wider.own)
+            if rho > _WANDERS or _chance(more, size, memory) > SIGNIFICANT / 5:
                 continue
         near = setup.spec.calendar.text(date - 1)
         finding = f"There is evidence of another break in {key.name} near {near}, which can displace the sets."

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -24,8 +25,9 @@ def autocorrelation(scores: np.ndarray, fit: Fit) -> float:
     lagged, squares = (
         np.einsum("qtn,qtn->n", a, b) @ fit.weights for a, b in ((scores[:, 1:], scores[:, :-1]), (scores, scores))
     )
-    rho = lagged / (squares + 1e-300) * rows.sum() / max(np.vdot(present[1:], present[:-1]), 1)
-    return float(np.clip(rho + (1 + rho) / max(rows.mean() / (len(fit.breaks) + 1) - 1, 2), -0.9, MOST_PERSISTENT))
+    pairs = rows.sum() / max(np.vdot(present[1:], present[:-1]), 1)
+    fitted = min(np.vdot(fit.basis[:, 1:], fit.basis[:, :-1]) / max(fit.unit_dof.sum(), 1) * pairs, 0.7)
+    return float(np.clip((lagged / (squares + 1e-300) * pairs + fitted) / (1 - fitted), -0.9, MOST_PERSISTENT))
 
 
 def long_run(rho: float) -> float:
@@ -60,6 +62,26 @@ class Evidence:
         return found * (1 + min(_FITTED * found / len(self.scores), 1))
 
 
+def lag_bias(free: Fit, lags: Sequence[int]) -> tuple[float, float]:
+    """Nickell (1981): beside each unit's intercepts, the sum ρ of the lags' coefficients is too small by (1 + ρ)/T.
+
+    With it comes ρ itself, so corrected.
+    """
+    (own, pooled), columns = free.coefficients(), free.columns
+    rho = sum(
+        own[columns.of_own.index(c)].mean() if c in columns.of_own else pooled[columns.of_pooled.index(c), 0]
+        for c in lags
+    )
+    bias = (1 + abs(rho)) * len(free.own) / columns.rows.mean()
+    return float(bias), float(min(rho + bias, 0.95))
+
+
+def lag_memory(free: Fit, lags: Sequence[int]) -> float:
+    """The long-run variance that this bias leaves in the residuals of the model without breaks."""
+    bias, rho = lag_bias(free, lags) if lags else (0.0, 0.0)
+    return float((1 + bias / len(free.own) / (1 - rho)) ** 2)
+
+
 def evidence(posterior: Posterior, dates: Dates, free: Fit) -> list[Evidence]:
     """`free` is the fit at these dates without shrinkage, whose residuals hold none of the change."""
     shrunk, space, found, w = posterior.fit(dates), posterior.space, [], posterior.weights
@@ -71,13 +93,16 @@ def evidence(posterior: Posterior, dates: Dates, free: Fit) -> list[Evidence]:
     return found
 
 
-def robust(posterior: Posterior, own: Evidence, plain: Marginal, vcov: str) -> tuple[Marginal, float]:
-    """The flattened distribution, and the factor by which the evidence against a distant date was divided."""
+def robust(posterior: Posterior, own: Evidence, plain: Marginal, vcov: str, lagged: float) -> tuple[Marginal, float]:
+    """The flattened distribution, and the factor by which the evidence against a distant date was divided.
+
+    `lagged` is that of `lag_memory`.
+    """
     with np.errstate(divide="ignore"):
         logs = np.log(plain.p) if plain.logs is None else plain.logs
     mode, rows, gains = int(np.argmax(logs)), len(own.scores), posterior.gains[own.j]
     serial, memory = (max(own.serial, 1), max(own.own_memory, 1)) if vcov == "hac" else (1.0, 1.0)
-    size, best = max(own.size, 1), int(np.argmax(gains.log_odds()))
+    memory, size, best = memory * lagged, max(own.size, 1), int(np.argmax(gains.log_odds()))
     if gains.Q:  # serial correlation also makes noise pass for the units' own changes
         serial = max(serial, (serial + memory) / 2)
         common, W, noise = gains.common[best], gains.own[best], max(size * serial, memory)

@@ -15,7 +15,7 @@ from fiducial_breaks._likelihood.panel.gibbs import Sweeps
 from fiducial_breaks._methods.fiducial import Treatment
 from fiducial_breaks._panel import doubts
 from fiducial_breaks._panel.changes import parameters
-from fiducial_breaks._panel.evidence import evidence, robust
+from fiducial_breaks._panel.evidence import evidence, lag_memory, robust
 from fiducial_breaks._panel.setup import Setup
 from fiducial_breaks._results.density import Marginal
 from fiducial_breaks._results.distribution import DateDistribution
@@ -87,7 +87,8 @@ def _examined(
     if dates and (vcov != "iid" or treatment.diagnose):
         seen = evidence(posterior, dates, free := posterior.fit(dates, shrunk=False))
         if vcov != "iid":
-            found = [robust(posterior, own, plain, vcov) for own, plain in zip(seen, marginals, strict=True)]
+            lagged = lag_memory(free, setup.lags)
+            found = [robust(posterior, own, plain, vcov, lagged) for own, plain in zip(seen, marginals, strict=True)]
             marginals, settings["omega"] = (
                 [own for own, _ in found],
                 {name: (own[1], own[1]) for name, own in zip(names, found, strict=True)},
@@ -101,5 +102,5 @@ def _examined(
 
 
 def allowed(setup: Setup, vcov: str) -> str:
-    """Every unit's errors are in the averages, so with those the units are never quite independent."""
-    return "hetero" if setup.factors and vcov == "iid" else vcov
+    """Every unit's errors are in the averages, and a lag's coefficient is biased. The plain sets miss both."""
+    return "hetero" if (setup.factors or setup.lags) and vcov == "iid" else vcov

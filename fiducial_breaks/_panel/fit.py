@@ -9,7 +9,7 @@ import pandas as pd
 
 from fiducial_breaks._asymptotics.laws import Side
 from fiducial_breaks._asymptotics.longrun import long_run_variance
-from fiducial_breaks._likelihood.panel.posterior import unit_weights
+from fiducial_breaks._likelihood.panel.weights import unit_weights
 from fiducial_breaks._likelihood.searches.optimum import GIVEN, Optimum
 from fiducial_breaks._methods.parts.forms import argmax_interval
 from fiducial_breaks._panel.figures import figure, regimes

@@ -119,6 +119,11 @@ class Setup:
         """The regressors with a coefficient for each unit."""
         return range(len(self.panel.X) if self.slopes == "unit" else 1)
 
+    @property
+    def lags(self) -> list[int]:
+        """The regressors that are lags of the response."""
+        return [c for c, own in enumerate(self.spec.regression.regressors) if own.lags]
+
     @functools.cached_property
     def unbroken(self) -> Fit:
         return self.least_squares(())

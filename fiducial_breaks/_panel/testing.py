@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import itertools
+from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -9,11 +12,14 @@ import numpy as np
 from fiducial_breaks._analysis.resampling import replications_for
 from fiducial_breaks._diagnostics.case import MATTERS
 from fiducial_breaks._effort import check_cost, track
-from fiducial_breaks._likelihood.panel.posterior import Gains, unit_weights
+from fiducial_breaks._likelihood.panel.columns import Columns
+from fiducial_breaks._likelihood.panel.posterior import Gains
 from fiducial_breaks._likelihood.panel.regression import FREE, Break, Fit, Scan
 from fiducial_breaks._likelihood.panel.search import places
+from fiducial_breaks._likelihood.panel.weights import unit_weights
 from fiducial_breaks._panel.doubts import shared_shocks
 from fiducial_breaks._panel.evidence import autocorrelation
+from fiducial_breaks._panel.figures import coefficient, stretches
 from fiducial_breaks._panel.setup import Setup
 from fiducial_breaks._spec.dates import Dates
 from fiducial_breaks._stability import kernels
@@ -91,6 +97,36 @@ def _innovations(u: np.ndarray, fit: Fit) -> list[tuple[np.ndarray, float]]:
     ]
 
 
+def _samples(null: Fit, fit: Fit, vcov: str, rng: np.random.Generator) -> Iterator[np.ndarray]:
+    """Errors without the new date. Unless the units are independent, those of one period get the same sign."""
+    u = null.e / np.sqrt(np.maximum(1 - np.sum(null.basis**2, axis=0), 0.05))
+    parts = _innovations(u, fit) if vcov == "hac" else [(u, 0.0)]
+    while True:
+        signs, drawn = 2 * rng.integers(0, 2, u.shape if vcov == "iid" else (len(u), 1), np.int8) - 1, 0.0
+        for own, rho in parts:
+            drawn += kernels.colour(np.ascontiguousarray((own * signs).T), np.array([rho])).T if rho else own * signs
+        yield drawn * null.columns.present
+
+
+def _rebuilt(setup: Setup, null: Fit, u: np.ndarray) -> Columns:
+    """With these errors in place of the residuals, and the lags that follow, whose bias the samples must share."""
+    panel, (own, pooled), moved = setup.panel, null.coefficients(), u - null.e
+    X, paths = panel.X.copy(), np.zeros((len(setup.lags), *u.shape))
+    for path, c in zip(paths, setup.lags, strict=True):
+        for passed, rows in stretches(null, c):
+            weights = coefficient(null, c, passed, rows)
+            path[slice(*rows)] = (np.sum(weights.own * own[:, 0], axis=0) + pooled[:, 0] @ weights.pooled).clip(
+                -1, len(paths)
+            )
+    for t in range(len(u)):
+        for path, c in zip(paths, setup.lags, strict=True):
+            terms = panel.mean.regressors[c].lags
+            step = panel.present[t] * sum(weight * moved[t - lag] for lag, _, weight in terms if lag <= t)
+            X[c, t] += step
+            moved[t] += path[t] * step
+    return Columns.of(replace(panel, y=panel.y + moved, X=X), setup.spec.keys, setup.own, setup.factors)
+
+
 def one_more(setup: Setup, dates: Dates, options: Options, vcov: str, at: int | None = None) -> Outcome | None:
     """Beside these `dates` of the only key: anywhere that there is room, or `at` one date."""
     known = [Break(0, date) for date in dates]
@@ -108,19 +144,14 @@ def one_more(setup: Setup, dates: Dates, options: Options, vcov: str, at: int | 
         "Simulating the p-values",
         "Use fewer replications or units",
     )
-    rng, u = (
-        np.random.default_rng(seed_of(options)),
-        null.e / np.sqrt(np.maximum(1 - np.sum(null.basis**2, axis=0), 0.05)),
-    )
-    parts = _innovations(u, fit) if vcov == "hac" else [(u, 0.0)]
-    (observed, best), draws = statistics(null.e), []
-    for _ in track(range(count), count, "Simulating p-values", inner=True):
-        signs = 2 * rng.integers(0, 2, u.shape if vcov == "iid" else (len(u), 1), np.int8) - 1
-        drawn = sum(
-            kernels.colour(np.ascontiguousarray((own * signs).T), np.array([rho])).T if rho else own * signs
-            for own, rho in parts
-        )
-        draws.append(statistics(null.residuals(drawn * present))[0])
+    (observed, best), rng = statistics(null.e), np.random.default_rng(seed_of(options))
+    samples, draws = _samples(null, fit, vcov, rng), []
+    for u in track(itertools.islice(samples, count), count, "Simulating p-values", inner=True):
+        if setup.lags:
+            again = Fit(_rebuilt(setup, null, u), null.weights, known)
+            draws.append(_Statistics(Scan(again, 0, values), vcov == "hac")(again.e)[0])
+        else:
+            draws.append(statistics(null.residuals(u))[0])
     used = {
         "common change": not (setup.factors and scan.key.of_common == [0]),
         "units' own changes": statistics.counts.any(),

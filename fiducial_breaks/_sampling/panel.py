@@ -65,7 +65,8 @@ def build_panel(
     spec: Spec, posterior: Posterior, units: pd.Index, exposed: bool = False, observed: bool = True
 ) -> pm.Model:
     """The options are those of `build_model`."""
-    columns, weights, fit = posterior.columns, posterior.weights, posterior.fit(posterior.start)
+    root = np.broadcast_to(posterior.columns.root, (spec.T, 1))
+    columns, weights, fit = posterior.columns.scaled(1 / root), posterior.weights, posterior.fit(posterior.start)
     own, pooled = fit.coefficients()
     best = Draws(np.array([posterior.start]), np.sqrt([fit.variance]), own.swapaxes(0, 1), pooled.T, np.ones(1))
     initial = {name: value[0] for name, value in _layout(spec, posterior).values(best).items()}
@@ -97,7 +98,10 @@ def build_panel(
             change += (departure[a:b][:, i] * key.white[:, t, i]).sum(axis=0) if b > a else 0
             mean += pt.ge(t, date) * change
         y = named(pm.Data, "y", columns.y[t, i] + columns.levels[i])
-        mean, scale = named(pm.Deterministic, "mean", mean), named(pm.Deterministic, "scale", sigma * sds[i])
+        mean, scale = (
+            named(pm.Deterministic, "mean", mean),
+            named(pm.Deterministic, "scale", sigma * sds[i] / root[t, 0]),
+        )
         if observed:
             pm.Normal("observed", mean, scale, observed=y, dims="row")
     return model

@@ -70,7 +70,7 @@ def test_an_outlier_is_no_alarm_and_hides_none():
     assert watch.alarm is None
     assert not watch.confidence_sets()
     assert "2007-03 lies" in watch.summary()
-    assert MONTHS[120] <= watch.update(data).alarm <= MONTHS[135]
+    assert abs((watch.update(data).alarm - fb.monitor("y ~ x", series(), "2005-01").alarm).n) <= 4
 
 
 @pytest.mark.parametrize("method", ["mixture", "cusum"])

@@ -21,12 +21,13 @@ pytestmark = pytest.mark.filterwarnings("ignore::fiducial_breaks.BreakWarning")
 AXES = {"unit": "state", "time": "year"}
 
 
-def panel(N=6, T=24, dates=(12,), size=0.5, slope=0.0, holes=0.0, factor=0.0, rho=0.0, seed=0):
-    """Years count from 2001, so a date of 12 is 2012."""
+def panel(N=6, T=24, dates=(12,), size=0.5, slope=0.0, holes=0.0, factor=0.0, rho=0.0, later=1.0, seed=0):
+    """Years count from 2001, so a date of 12 is 2012. The noise is `later` times as large in the second half."""
     rng, t = np.random.default_rng(seed), np.arange(T)[:, None]
     x = rng.normal(size=(T, N)) + rng.normal(size=N)
     y = (
-        lfilter([1], [1, -rho], rng.normal(size=(T, N)), axis=0) * np.exp(rng.uniform(-0.7, 0.7, N))
+        lfilter([1], [1, -rho], rng.normal(size=(T, N)) * later ** (t >= T / 2), axis=0)
+        * np.exp(rng.uniform(-0.7, 0.7, N))
         + 3 * rng.normal(size=N)
         + x
     )
@@ -121,22 +122,27 @@ def test_lags_stay_within_a_unit_and_do_not_cross_a_gap():
 def dense(data, posterior, dates, slope_breaks):
     """The log marginal, from the covariance matrix of all rows."""
     codes, _ = pd.factorize(data["state"])
-    units, sd = np.eye(codes.max() + 1)[codes], posterior.weights[codes] ** -0.5
+    units, sd = (
+        np.eye(codes.max() + 1)[codes],
+        posterior.weights[codes] ** -0.5 / np.broadcast_to(posterior.columns.root, (20, 1))[data["year"] - 2001, 0],
+    )
     late = [(data["year"] > 2000 + date).to_numpy(float) for date in dates]
     x, y = data["x"].to_numpy(), data["y"].to_numpy()
     X = np.column_stack([units, x, *late, *(own * x for own in late * slope_breaks)])
-    V = (
-        np.eye(len(y))
-        + sum(tau * np.outer(own, own) * (units @ units.T) for tau, own in zip(posterior.spreads, late, strict=True))
-    ) * np.outer(sd, sd)
+    V = np.diag(sd**2) + sum(
+        tau * np.outer(own, own) * (units / posterior.weights @ units.T)
+        for tau, own in zip(posterior.spreads, late, strict=True)
+    )
     G, b = X.T @ np.linalg.solve(V, X), X.T @ np.linalg.solve(V, y)
     rest = y @ np.linalg.solve(V, y) - b @ np.linalg.solve(G, b)
     return -(np.linalg.slogdet(V)[1] + np.linalg.slogdet(G)[1] + (len(y) - len(G) - 1) * np.log(rest)) / 2
 
 
-@pytest.mark.parametrize(("breaks", "holes"), [(1, 0), (1, 0.15), ({"intercept": 2}, 0.15), (3, 0)])
-def test_the_exact_distribution_is_the_dense_integral(breaks, holes):
-    data = panel(T=20, dates=(7, 14), holes=holes)
+@pytest.mark.parametrize(
+    ("breaks", "holes", "later"), [(1, 0, 1), (1, 0.15, 3), ({"intercept": 2}, 0.15, 1), (3, 0, 3)]
+)
+def test_the_exact_distribution_is_the_dense_integral(breaks, holes, later):
+    data = panel(T=20, dates=(7, 14), holes=holes, later=later)
     model = fb.PanelModel("y ~ x", data, breaks, trim=4, **AXES)
     found = model.fiducial(engine="exact").probabilities
     tried = np.array([own for own in itertools.combinations(range(4, 17), len(found)) if min(np.diff([0, *own])) >= 4])
@@ -160,7 +166,9 @@ def test_the_sampler_agrees_with_the_exact_engine_and_saves(tmp_path):
 
 def test_the_pymc_model_integrates_to_the_exact_distribution():
     """Given the date and sigma it is normal in the rest, so its gradient gives the integral."""
-    model = fb.PanelModel("y ~ x", panel(N=4, T=12, dates=(6,), slope=0.5, holes=0.1), 1, slopes="unit", trim=4, **AXES)
+    model = fb.PanelModel(
+        "y ~ x", panel(N=4, T=12, dates=(6,), slope=0.5, holes=0.1, later=8), 1, slopes="unit", trim=4, **AXES
+    )
     built = model.to_pymc()
     assert isinstance(built, pm.Model)
     assert "observed" not in model.to_pymc(observed=False).named_vars
@@ -177,7 +185,7 @@ def test_the_pymc_model_integrates_to_the_exact_distribution():
     def integral(date):
         zero = gradient(at(np.zeros(cuts[-1]), date, 1.0))
         H = np.array([zero - gradient(at(row, date, 1.0)) for row in np.eye(cuts[-1])])
-        mode, sigmas = np.linalg.solve(H, zero), np.linspace(0.2, 3, 150)
+        mode, sigmas = np.linalg.solve(H, zero), np.linspace(0.3, 12, 150)
         return (
             np.logaddexp.reduce([logp(at(mode, date, s)) + len(H) * np.log(s) for s in sigmas])
             - np.linalg.slogdet(H)[1] / 2
@@ -208,6 +216,14 @@ def test_bais_interval_has_his_width():
     )
     delta, variances = levels[True] - levels[False], (fit.residuals["y"] ** 2).groupby("state").sum() / 198
     assert len(found) == 2 * (int(11.033 * (delta**2 @ variances) / (delta @ delta) ** 2) + 1) + 1
+
+
+def test_turbulence_does_not_pass_for_the_date():
+    found = [
+        fb.PanelModel("y ~ x", panel(N=200, T=40, size=0.2, later=2, seed=seed), "intercept", **AXES).confidence_sets()
+        for seed in range(10)
+    ]
+    assert sum(2012 in own["intercept"] for own in found) >= 8
 
 
 def test_which_units_changed():
@@ -279,6 +295,16 @@ def test_the_cause_is_named_and_its_remedies_cure_it(cause, faults):
     assert [own.cause for own in causes()] == [cause] * bool(cause)
     for remedy in (remedy for own in causes() for remedy in own.remedies if "call" not in remedy):
         assert cause not in [own.cause for own in causes(**remedy)]
+
+
+def test_the_bias_of_a_lag_is_no_break():
+    found = [
+        fb.stability_tests(
+            "y ~ 1", panel(N=200, T=20, dates=(), rho=0.6, seed=seed).eval("y = y - x"), ar=1, replications=39, **AXES
+        )
+        for seed in range(10)
+    ]
+    assert sum("is rejected" in own.verdict for own in found) <= 2
 
 
 def test_a_change_that_the_averages_absorb_is_named():

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -50,6 +50,7 @@ class Columns:
     levels: np.ndarray  # (N,)
     means: np.ndarray  # (K, N)
     grand: np.ndarray  # (K,): over all units
+    root: np.ndarray | float = 1.0  # (T, 1): what each period's rows were multiplied by
 
     @functools.cached_property
     def rows(self) -> np.ndarray:
@@ -58,6 +59,12 @@ class Columns:
     @functools.cached_property
     def squares(self) -> np.ndarray:
         return np.asarray(np.einsum("tn,tn->n", self.y, self.y))
+
+    def scaled(self, root: np.ndarray | float) -> Columns:
+        if np.ndim(root) == 0:
+            return self
+        keys = [replace(key, own=key.own * root, white=key.white * root, common=key.common * root) for key in self.keys]
+        return replace(self, y=self.y * root, own=self.own * root, pooled=self.pooled * root, keys=keys, root=root)
 
     @classmethod
     def of(cls, panel: Panel, keys: Sequence[Key], own: Collection[int], factors: bool) -> Columns:

@@ -1,4 +1,4 @@
-"""The dates' distribution, given each unit's variance and the spread of the units' changes. Both are estimated once."""
+"""The dates' distribution, given the rows' variances and the spread of the units' changes, both estimated once."""
 
 from __future__ import annotations
 
@@ -6,35 +6,19 @@ import functools
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import digamma, gammainc, gammaincinv, polygamma, softmax
+from scipy.special import gammainc, gammaincinv, softmax
 
 from fiducial_breaks._effort import track
 from fiducial_breaks._errors import InputError
 from fiducial_breaks._likelihood.panel.regression import FREE, Fit, Scan
 from fiducial_breaks._likelihood.panel.search import best_dates, breaks_at
+from fiducial_breaks._likelihood.panel.weights import period_roots, unit_weights
 from fiducial_breaks._likelihood.surface import integers
 from fiducial_breaks._spec.dates import Dates, DateSpace
 
 _AFFORDABLE_SECONDS = 10.0
 _CAUTION = 0.85
 _CLEAREST = 1e7  # beyond these odds the ridge would be lost in rounding
-
-
-def unit_weights(fit: Fit) -> np.ndarray:
-    """One over each unit's variance, drawn towards the others' as far as chance explains the differences (Smyth 2004).
-
-    A unit whose response never moves has no weight.
-    """
-    squares, total = np.einsum("tn,tn->n", fit.e, fit.e), fit.columns.squares
-    dof, moves = fit.unit_dof, total > 0
-    if (noisy := moves & (squares > 1e-12 * total) & (dof > 0)).sum() < 2:
-        return moves.astype(float)
-    half = dof[noisy] / 2
-    logs = np.log(squares[noisy] / dof[noisy]) - digamma(half) + np.log(half)
-    excess = max(np.var(logs, ddof=1) - np.mean(polygamma(1, half)), 1e-4)
-    prior = 1 / excess + np.sqrt(1 / excess**2 + 2 / excess)  # about inverts the trigamma
-    typical = np.exp(logs.mean() + digamma(prior / 2) - np.log(prior / 2))
-    return np.asarray(moves * np.where(noisy, (prior + dof) / (prior + squares / typical), 1.0))
 
 
 class Gains(NamedTuple):
@@ -76,15 +60,20 @@ def _log_odds(scan: Scan) -> np.ndarray:
     return Gains.of(scan).log_odds()
 
 
+def _weighted(unbroken: Fit, by: Fit) -> Fit:
+    weights = unit_weights(by)
+    columns = unbroken.columns.scaled(period_roots(by, weights))
+    return unbroken.reweighted(weights) if columns is unbroken.columns else Fit(columns, weights)
+
+
 class Posterior:
     """`start` are dates near the mode, at which the `weights` and the `spreads` τ² were estimated."""
 
     def __init__(self, unbroken: Fit, space: DateSpace) -> None:
-        columns, first = unbroken.columns, unit_weights(unbroken)
-        self.columns, self.space = columns, space
-        self.start = best_dates(unbroken.reweighted(first), space, _log_odds).dates
-        self.weights = unit_weights(Fit(columns, first, breaks_at(space, self.start)))
-        self._unbroken = unbroken.reweighted(self.weights)
+        self.space, first = space, _weighted(unbroken, unbroken)
+        self.start = best_dates(first, space, _log_odds).dates
+        self._unbroken = _weighted(unbroken, Fit(first.columns, first.weights, breaks_at(space, self.start)))
+        self.columns, self.weights = self._unbroken.columns, self._unbroken.weights
         self.spreads, self.gains, self._conditionals = list[float](), list[Gains](), dict[Dates, np.ndarray]()
         for j in range(len(space)):
             scan = self._scan(self.start, j, [FREE] * len(space))
