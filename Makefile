@@ -18,7 +18,7 @@ test-slow: $(VENV)/.test
 test-lowest: | $(BIN)/python
 	$(BIN)/python -m tools.lowest > $(VENV)/lowest.txt
 	$(BIN)/python -m pip install --quiet --constraint $(VENV)/lowest.txt --editable ".[test]"
-	$(BIN)/pytest -n 2 --dist loadfile tests/cli tests/io tests/spec tests/results tests/test_releases.py
+	$(BIN)/pytest -n 2 --dist loadfile tests/cli tests/io tests/monitor tests/spec tests/results tests/test_releases.py
 
 lint: $(VENV)/.lint
 	$(BIN)/ruff check .

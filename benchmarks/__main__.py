@@ -11,7 +11,7 @@ from collections.abc import Iterable, Sequence
 from importlib.metadata import version
 from pathlib import Path
 
-from benchmarks import discovery, growth, processes, reading, samplers, search
+from benchmarks import discovery, growth, panels, processes, reading, samplers, search
 from benchmarks.common import Absent, Race
 from tools.pages import markdown, write
 
@@ -62,7 +62,7 @@ def _machine() -> str:
 def main() -> None:
     warnings.simplefilter("ignore")
     logging.getLogger("pymc").setLevel(logging.ERROR)
-    races = [race for module in (discovery, search, samplers, reading, processes) for race in module.RACES]
+    races = [race for module in (discovery, search, panels, samplers, reading, processes) for race in module.RACES]
     blocks = [
         "# Performance",
         f"`make bench` writes this page. {_machine()}",

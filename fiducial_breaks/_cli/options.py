@@ -106,7 +106,7 @@ class Model:
 class Panel:
     unit: Annotated[str | None, Option(help="The column of a panel's units, which then share their dates.")] = None
     slopes: Annotated[str | None, Option(help="With --unit: pooled, or unit for each one's own.")] = None
-    factors: Annotated[bool, Option("--factors", help="With --unit: take out shocks that the units share.")] = False
+    factors: Annotated[bool, Option(help="With --unit: take out shocks that the units share.")] = False
 
     def options(self, model: Model) -> dict[str, Any]:
         """The model's, for a single series or for a panel."""

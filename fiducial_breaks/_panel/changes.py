@@ -103,7 +103,7 @@ class PanelChanges(Changes):
                 own[name] = np.quantile(found["regime", sum(date <= start for date in dates), name], [0.5, *ends])
         notes = [
             "The intervals are averaged over the dates.",
-            "What each unit has of its own is given as the mean over the units that have rows on both sides.",
+            "The units' own coefficients are averaged over those with rows in the regime, or for a change in both.",
         ]
         super().__init__(sets, level, sizes, bounds, stretches, notes, [*sets.warnings, *_biased(setup, mode, found)])
 

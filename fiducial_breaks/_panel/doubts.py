@@ -88,7 +88,11 @@ def of_sets(setup: Setup, fit: Fit, vcov: str, seen: Sequence[Evidence], margina
     """A change that the model misses looks like a shared shock, so that is looked for first."""
     errors, choose = (
         of_errors(setup, fit, vcov, seen),
-        Remedy("choose the number of breaks", {"unit": setup.panel.units.name}, "select_breaks"),
+        Remedy(
+            "choose the number of breaks",
+            {"on": setup.spec.keys[0].name, "unit": setup.panel.units.name},
+            "select_breaks",
+        ),
     )
     if fit.ssr <= 10 * fit.floor:
         return errors

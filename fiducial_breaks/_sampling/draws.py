@@ -38,7 +38,7 @@ def from_draws(
         What `pm.sample` returns, or a dict of arrays shaped (chain, draw) or (draw,). A vector of dates, with a
         third axis, gives ``name_1``, ``name_2`` and so on.
     labels
-        The `BreakModel` whose `sample` or `to_pymc` gave the draws. Or the label of each observation in the model's
+        The model whose `sample` or `to_pymc` gave the draws. Or the label of each observation in the model's
         sample, in order; a Series or DataFrame lends its index, and its values to the plot. Draws of a `BreakModel`
         know their own rows, and take those from a longer index.
     names
@@ -53,7 +53,8 @@ def from_draws(
     source = draws if idata is None else group(idata, "posterior")
     if not isinstance(source, Mapping):
         raise InputError('draws must be what pm.sample returns, or a dict of arrays such as {"tau": values}.')
-    analysis, titles, parameters = getattr(labels, "_analysis", None), {}, {}
+    panel, titles, parameters = getattr(labels, "_setup", None), {}, {}
+    analysis = panel or getattr(labels, "_analysis", None)
     subject = analysis.subject if analysis else _subject(labels)
     along = analysis.spec if analysis and analysis.spec.along else None
     rows = replace(subject, calendar=Calendar(along.along.labels[along.along.order])) if along else subject
@@ -61,7 +62,7 @@ def from_draws(
     subject = subject if along else rows
     if analysis:
         titles = dict(zip(date_variables(analysis.spec), analysis.spec.date_names, strict=True))
-        parameters = {} if isinstance(source, dict) else parameter_draws(analysis.spec, source)
+        parameters = {} if isinstance(source, dict) or panel else parameter_draws(analysis.spec, source)
         subject = subject if names is None else replace(subject, bands=None)
     if names is None:
         names = [*titles] or [

@@ -27,8 +27,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _NOTE = (
-    "The statistics are per parameter, with each unit weighted by its precision. The p-values are simulated, by "
-    "flipping the signs of the residuals."
+    "The Wald statistics are per parameter, with each unit weighted by its precision. Where both a common change and "
+    "the units' own are tested, the verdict rests on the larger, once standardised. The p-values are simulated."
 )
 
 

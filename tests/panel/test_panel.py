@@ -158,6 +158,8 @@ def test_the_sampler_agrees_with_the_exact_engine_and_saves(tmp_path):
     assert all(total_variation(exact.probabilities[name], own) < 0.04 for name, own in sampled.probabilities.items())
     beta = sampled.idata["posterior"]["beta"].sel(coefficient="x")
     assert (float(beta.mean()), float(beta.std())) == pytest.approx(exact.params.loc["x[1]"].tolist(), abs=0.04)
+    counted = fb.from_draws(sampled.idata, model).probabilities
+    assert all(total_variation(counted[name][own.index], own) < 0.08 for name, own in exact.probabilities.items())
     sampled.save(tmp_path / "panel.nc")
     assert (
         fb.load(tmp_path / "panel.nc").to_json() == sampled.to_json() == pickle.loads(pickle.dumps(sampled)).to_json()

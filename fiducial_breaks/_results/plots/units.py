@@ -7,7 +7,6 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.lines import Line2D
 
 from fiducial_breaks._errors import InputError
 from fiducial_breaks._results.display import percent
@@ -32,9 +31,8 @@ def plot_units(frames: Mapping[tuple[str, str], pd.DataFrame], level: float, ax:
         panel.axhline(0, color=INK, linewidth=0.7)
         named = np.unique(np.linspace(0, len(table) - 1, min(len(table), int(8 * room(panel)[0]))).round().astype(int))
         panel.set_xticks(named, [fitted(str(unit), 12) for unit in table.index[named]], rotation=90)
-        panel.set_ylabel("change")
-        title = f"{date_title(name[0])}: {parameter_title(name[1])}" if name[0] != name[1] else parameter_title(name[1])
-        panel.set_title(fitted(f"{title}, {table['changed'].sum()} of {len(table)} changed", 70), loc="left")
-    marks = [Line2D([], [], marker="o", markersize=3, color=colour, linewidth=0.9) for colour in (COLOURS[1], GREY)]
-    Lettering(stack, [(marks[0], f"changed, with its {percent(level)} interval"), (marks[1], "not clearly")])
+        panel.set_ylabel(f"change, {percent(level)} interval")
+        title = f"{date_title(name[0])}: " * (name[0] != name[1]) + parameter_title(name[1])
+        panel.set_title(f"{fitted(title, 50)}\n{table['changed'].sum()} of {len(table)} changed, in orange", loc="left")
+    Lettering(stack)
     return stack[0]
