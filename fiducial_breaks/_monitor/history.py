@@ -17,6 +17,7 @@ from fiducial_breaks._diagnostics.case import MATTERS, SIGNIFICANT, Question, se
 from fiducial_breaks._diagnostics.omitted import largest_score
 from fiducial_breaks._errors import InputError, plural
 from fiducial_breaks._model.setup import Recipe
+from fiducial_breaks._monitor.rows import typed
 from fiducial_breaks._remedies import Remedy, diagnosis, spell
 from fiducial_breaks._spec.formula import syntax
 from fiducial_breaks._spec.formula.design import Table
@@ -63,7 +64,9 @@ class History:
         self.plan, self.rows = plan, plan.cut(frame.index)
         if self.rows < _FEWEST:
             raise InputError(_too_short(self.rows, _FEWEST, plan))
-        self.analysis: Analysis = Recipe(plan.formula, frame[: self.rows], plan.ar, dropna=plan.dropna).analysis(0)
+        self.analysis: Analysis = Recipe(
+            plan.formula, typed(frame.iloc[: self.rows]), plan.ar, dropna=plan.dropna
+        ).analysis(0)
         self.regression = own = self.analysis.spec.regression
         (self.n, K), self._level = own.X.shape, [regressor.constant for regressor in own.regressors]
         if len(own.responses) > 1:
@@ -93,7 +96,7 @@ class History:
         plan, own = self.plan, self.regression
         try:
             with warnings.catch_warnings(action="error", category=DataMismatchWarning):
-                table = Table.of(plan.formula, frame, None, {}, plan.dropna)
+                table = Table.of(plan.formula, typed(frame), None, {}, plan.dropna)
                 return build_regression(table, own.ar, like=own.traits.design)
         except DataMismatchWarning as error:
             raise InputError(

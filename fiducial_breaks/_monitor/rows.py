@@ -27,6 +27,12 @@ def kept(columns: Columns) -> pd.DataFrame:
     return pd.DataFrame({**columns.values, **text}, index=columns.calendar.labels, copy=True)
 
 
+def typed(frame: pd.DataFrame) -> pd.DataFrame:
+    """So that categories which look like numbers are not taken for them."""
+    text = [name for name, kind in frame.dtypes.items() if kind.kind != "f"]
+    return frame.astype(dict.fromkeys(text, "category")) if text else frame
+
+
 def arrived(rows: Any, known: pd.DataFrame, time: str | None) -> pd.DataFrame:
     """The known columns of the new rows, sorted, under labels of the known kind."""
     if isinstance(rows, pd.Series) and known.columns[0] in list(rows.index):  # one row of a frame
@@ -48,6 +54,7 @@ def arrived(rows: Any, known: pd.DataFrame, time: str | None) -> pd.DataFrame:
         twice = listing(map(label_text, labels[labels.duplicated()].unique()))
         raise InputError(f"These dates occur more than once in the new rows: {twice}. Keep one row per date.")
     given = {name: frame[column_of(frame, name, "column of the new rows")] for name in known.columns}
+    given |= {name: own.astype("category") for name, own in given.items() if known[name].dtype != float}
     return kept(Columns.of(given, Calendar(labels), False)).sort_index()
 
 

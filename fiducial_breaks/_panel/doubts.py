@@ -57,7 +57,7 @@ def of_errors(setup: Setup, fit: Fit, vcov: str, seen: Sequence[Evidence] = ()) 
         *(serial_ratio(own.scores) for own in seen),
         1,
     )
-    if not setup.factors and (vcov == "iid") and (shared := shared_shocks(fit)) > MATTERS:
+    if not setup.factors and vcov == "iid" and (shared := shared_shocks(fit)) > MATTERS:
         remedies = [Remedy("take them out", {"factors": True}), Remedy("allow for them", {"vcov": "hac"})]
         finding = f"The units share shocks, which overstates the evidence up to {shared:.1f}-fold, so {harm}."
         found.append(diagnosis("shared shocks", finding, remedies))
@@ -86,14 +86,8 @@ def _chance(gains: Gains, size: float, memory: float) -> float:
 
 def of_sets(setup: Setup, fit: Fit, vcov: str, seen: Sequence[Evidence], marginals: Sequence[Marginal]) -> list[str]:
     """A change that the model misses looks like a shared shock, so that is looked for first."""
-    errors, choose = (
-        of_errors(setup, fit, vcov, seen),
-        Remedy(
-            "choose the number of breaks",
-            {"on": setup.spec.keys[0].name, "unit": setup.panel.units.name},
-            "select_breaks",
-        ),
-    )
+    errors, key = of_errors(setup, fit, vcov, seen), setup.spec.keys[0].name
+    choose = Remedy("choose the number of breaks", {"on": key, "unit": setup.panel.units.name}, "select_breaks")
     if fit.ssr <= 10 * fit.floor:
         return errors
     memory = (
@@ -117,9 +111,8 @@ def absorbed(setup: Setup, lead: str = "No break was found.") -> list[str]:
         return []
     p, date = largest_score(y.T, spec.h, 0)
     finding = f"{lead} But the units' mean changes near {spec.calendar.text(date - 1)}, which the averages absorb."
-    return [diagnosis("absorbed", finding, [Remedy("date that change", {"factors": False, "vcov": "hac"})])] * (
-        p < 10 * SIGNIFICANT
-    )
+    remedy = Remedy("date that change", {"factors": False, "vcov": "hac"})
+    return [diagnosis("absorbed", finding, [remedy])] if p < 10 * SIGNIFICANT else []
 
 
 def _beyond_the_limit(setup: Setup, fit: Fit, vcov: str, marginals: Sequence[Marginal]) -> list[str]:
@@ -137,11 +130,8 @@ def _beyond_the_limit(setup: Setup, fit: Fit, vcov: str, marginals: Sequence[Mar
                 f"The probability of {spec.date_names[j]} piles up against the trimming limit at "
                 f"{spec.calendar.text(own.first + end - 1)}, so the break may lie beyond it."
             )
-            return [
-                diagnosis(
-                    "trimming", finding, [Remedy("allow shorter regimes", {"trim": int(trim)})] * int(trim < spec.h)
-                )
-            ]
+            remedies = [Remedy("allow shorter regimes", {"trim": int(trim)})] if trim < spec.h else []
+            return [diagnosis("trimming", finding, remedies)]
     return []
 
 

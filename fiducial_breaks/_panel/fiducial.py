@@ -84,6 +84,12 @@ def _examined(
     params = functools.partial(parameters, setup, marginals, dates)
     if len(still := setup.panel.units[posterior.weights == 0]):
         said.append(f"These units never move, and were given no weight: {listing(still)}.")
+    for name, own in zip(names, marginals, strict=True):
+        if own.logs is not None and len(barred := np.flatnonzero(np.isinf(own.logs))):
+            said.append(
+                f"{name} cannot lie at {setup.spec.calendar.rows_text(barred + own.first - 1)}: a regressor would be "
+                "constant, or collinear with the others, in a regime. To allow those dates, keep it from breaking."
+            )
     if dates and (vcov != "iid" or treatment.diagnose):
         seen = evidence(posterior, dates, free := posterior.fit(dates, shrunk=False))
         if vcov != "iid":

@@ -98,6 +98,13 @@ def test_plain_numbers_go_on_counting():
         watch.update(pd.DataFrame({"y": [1.0]}))
 
 
+def test_numbered_categories_stay_categories():
+    data = series().assign(g=np.arange(160) % 3)
+    coded = data.astype({"g": "category"})
+    first, second = fb.monitor("y ~ g", coded[:100]).update(data[100:]), fb.monitor("y ~ C(g)", data, MONTHS[100])
+    pd.testing.assert_frame_equal(first.to_frame(), second.to_frame())
+
+
 def test_units_do_not_matter():
     data = series()
     first, second = (fb.monitor("y ~ x", own, "2005").to_frame() for own in (data, 1e3 * data[["y", "x"]] + 1e8))

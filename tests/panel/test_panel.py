@@ -354,6 +354,11 @@ def test_bad_input(change, words):
         fb.PanelModel(**{"formula": "y ~ x", "data": panel(), "breaks": 1} | AXES | change)
 
 
+def test_dates_that_are_not_identified_are_named():
+    model = fb.PanelModel("y ~ x", panel().eval("x = x * (year > 2006)"), 1, **AXES)
+    assert "cannot lie at 2003-2006" in model.fiducial().warnings[0]
+
+
 def test_a_panel_without_noise():
     data = panel().assign(y=lambda own: own["state"].str[1].astype(int) * (1 + (own["year"] > 2012)) + 1.0)
     found = fb.PanelModel("y ~ 1", data, 1, **AXES).fiducial(vcov="hac")
