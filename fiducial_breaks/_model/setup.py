@@ -64,9 +64,8 @@ class Recipe:
             if not isinstance(name, str | None):
                 raise InputError(f"{role} must be the name of a column of the data.")
         given = {role: name for role, name in extras.items() if name is not None}
-        timed = (
-            self.ar or self.time or re.search(r"\b(lag|diff|growth|yoy|trend|season)\b", f"{self.formula} {self.along}")
-        )
+        terms_in_time = re.search(r"\b(lag|diff|growth|yoy|trend|season)\b", f"{self.formula} {self.along}")
+        timed = self.time or terms_in_time or not (is_integer(self.ar) and self.ar == 0)
         try:
             return Table.of(self.formula, self.data, self.time, given, self.dropna)
         except InputError:

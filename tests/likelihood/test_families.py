@@ -9,10 +9,11 @@ import pytest
 import statsmodels.api as sm
 from brute import plain, sample_data, total_variation
 from scipy import optimize, stats
-from scipy.special import logsumexp, softmax
+from scipy.special import expit, logsumexp, softmax
 
 import fiducial_breaks as fb
 from fiducial_breaks._likelihood.families import FAMILIES
+from fiducial_breaks._likelihood.families.base import TRIALS
 
 
 def heavy(T, seed):
@@ -30,10 +31,11 @@ def counts(T, seed):
 @pytest.mark.parametrize("name", FAMILIES)
 @pytest.mark.parametrize("shape", [0.7, 4.0, 90.0])
 def test_densities_and_their_derivatives(name, shape):
-    family, y = FAMILIES[name], np.array([0.0, 1.0, 7.0])
+    family, y, trials = FAMILIES[name], np.array([0.0, 1.0, 7.0]), np.array([1.0, 4.0, 7.0])
 
     def terms(at):
-        out = np.zeros((3, 10))
+        out = np.zeros((3, TRIALS + 1))
+        out[:, TRIALS] = trials
         family.density(y, np.full(3, at[0]), np.exp(at[1]), np.exp(at[2]), True, out)
         return out
 
@@ -41,14 +43,16 @@ def test_densities_and_their_derivatives(name, shape):
     slopes = np.array([(terms(at + step * e) - terms(at - step * e)) / (2 * step) for e in np.eye(3)])
     np.testing.assert_allclose(terms(at)[:, 1:4], slopes[:, :, 0].T, atol=1e-6)
     np.testing.assert_allclose(
-        terms(at)[:, 4:].T, [slopes[i, :, 1 + j] for i in range(3) for j in range(i + 1)], atol=1e-6
+        terms(at)[:, 4:10].T, [slopes[i, :, 1 + j] for i in range(3) for j in range(i + 1)], atol=1e-6
     )
     theirs = {
         "normal": stats.norm.logpdf(y, 0.4, np.exp(0.2)),
         "student_t": stats.t.logpdf(y, shape, 0.4, np.exp(0.2)),
         "poisson": stats.poisson.logpmf(y, np.exp(0.4)),
+        "negative_binomial": stats.nbinom.logpmf(y, shape, shape / (shape + np.exp(0.4))),
+        "binomial": stats.binom.logpmf(y, trials, expit(0.4)),
     }
-    np.testing.assert_allclose(terms(at)[:, 0] + family.constant(y), theirs[name])
+    np.testing.assert_allclose(terms(at)[:, 0] + family.constant(y, trials), theirs[name])
 
 
 @pytest.mark.parametrize("nu", [None, 4])
