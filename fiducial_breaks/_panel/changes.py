@@ -86,6 +86,8 @@ def parameters(setup: Setup, marginals: Sequence[Marginal], mode: Dates) -> pd.D
 
 
 class PanelChanges(Changes):
+    _counted = "periods"
+
     def __init__(
         self, setup: Setup, sets: DateSets, marginals: Sequence[Marginal], mode: Dates, level: float, vcov: str
     ) -> None:

@@ -46,6 +46,8 @@ class Changes(Result):
         The doubts that were raised while it was made.
     """
 
+    _counted = "observations"  # what a regime's length is a number of
+
     def __init__(
         self,
         sets: DateSets,
@@ -158,7 +160,7 @@ class _Regimes(Result):
             ["first", *map(calendar.text, firsts)],
             ["last", *map(calendar.text, lasts)],
             [f"{percent(self._of.level)} set for the last", *frame.loc["sample", "set"]],
-            ["observations", *counts],
+            [self._of._counted, *counts],
         ]
         for name in frame.index[frame.index.get_level_values("figure") == "estimate"].get_level_values(0):
             estimate, *ends = (frame.loc[name, what].tolist() for what in ("estimate", "lower", "upper"))

@@ -232,6 +232,7 @@ def test_which_units_changed():
     data = panel(N=30, T=60, dates=())
     data["y"] += 4 * (data["year"] > 2030) * data["state"].isin(["s3", "s7", "s20"])
     changes = fb.PanelModel("y ~ x", data, "intercept", **AXES).changes()
+    assert "\nperiods " in changes.regimes.summary()
     row, units = (
         changes.to_frame().loc["intercept", "intercept"],
         changes.units.to_frame().loc["intercept"].loc["intercept"],

@@ -33,6 +33,6 @@ def plot_units(frames: Mapping[tuple[str, str], pd.DataFrame], level: float, ax:
         panel.set_xticks(named, [fitted(str(unit), 12) for unit in table.index[named]], rotation=90)
         panel.set_ylabel(f"change, {percent(level)} interval")
         title = f"{date_title(name[0])}: " * (name[0] != name[1]) + parameter_title(name[1])
-        panel.set_title(f"{fitted(title, 50)}\n{table['changed'].sum()} of {len(table)} changed, in orange", loc="left")
+        panel.set_title(f"{fitted(title, 50)}: {table['changed'].sum()} of {len(table)} changed, in orange", loc="left")
     Lettering(stack)
     return stack[0]
