@@ -36,7 +36,7 @@ def begin(X: np.ndarray, e: np.ndarray, directions: int, serial: bool) -> State:
 
     def fit(p: int, first: int) -> np.ndarray:
         rows = np.column_stack([X[first:], *(e[first - lag : -lag] for lag in range(1, p + 1)), e[first:]])
-        return np.linalg.qr(np.vstack([rows, 1e-6 * np.eye(rows.shape[1])]), mode="r")
+        return np.asarray(np.linalg.qr(np.vstack([rows, 1e-6 * np.eye(rows.shape[1])]), mode="r"))
 
     most = int(np.clip((len(e) - X.shape[1]) // 25, 1, _MOST_LAGS))
     p = serial * min(range(1, most + 1), key=lambda p: (len(e) - most) * math.log(abs(fit(p, most)[-1, -1])) + p)

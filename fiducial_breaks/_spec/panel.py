@@ -51,7 +51,7 @@ def _panel(
     like: Regression, units: pd.Index, y: np.ndarray, X: np.ndarray, present: np.ndarray, notices: tuple[str, ...]
 ) -> Panel:
     calendar = like.calendar
-    if not (used := present.any(axis=1)).all():
+    if not (used := np.asarray(present.any(axis=1))).all():
         calendar, y, X, present = calendar.take(used), y[used], X[:, used], present[used]
     rows, means = present.sum(axis=1), (X.sum(axis=2) / present.sum(axis=1)).T
     levels = y.sum(axis=0) / np.maximum(present.sum(axis=0), 1)  # so that units that come and go do not move it
