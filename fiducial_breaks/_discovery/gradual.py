@@ -23,6 +23,7 @@ from fiducial_breaks._discovery.scales import NAMES, Scale
 from fiducial_breaks._discovery.setting import KINDS
 
 _MOST_STEPS, _MOST_BREAKS, _GRID = 8, 40, 150
+_PLATEAU = 2  # a level stretch that ends a ramp is more than this many times as long as any between its steps
 _LEVEL, _SLOPE = (1 << KINDS.index(kind) for kind in ("level", "slope"))
 
 
@@ -85,8 +86,15 @@ def _candidates(
             run = listed[i:stop]
             if {*run[-1].kinds} - {"level", "slope"} or {-1, 1} <= {own.sign for own in run}:
                 break
-            if (high := edges[stop + 1]) - (low := edges[i]) >= 20:
+            if (high := edges[stop + 1]) - (low := edges[i]) >= 20 and not _goes_on(listed, i, stop):
                 yield _weighed(observed, posterior, z, run, slice(low, high), background.trend)
+
+
+def _goes_on(listed: list[_Listed], first: int, stop: int) -> bool:
+    """Whether a neighbour moves the same way at much the same pace, so that the run is only part of a staircase."""
+    reach = _PLATEAU * np.diff([own.date for own in listed[first:stop]]).max(initial=0)
+    pairs = (listed[i - 1 : i + 1] for i in (first, stop) if 0 < i < len(listed))
+    return any(a.sign * b.sign > 0 and b.date - a.date <= reach for a, b in pairs)
 
 
 def _weighed(

@@ -303,3 +303,10 @@ def test_discover_reports_one_gradual_break(tmp_path):
     found.save(tmp_path / "found.nc")
     assert fb.load(tmp_path / "found.nc").summary() == found.summary()
     assert not fb.discover(series(1)["y"]).breaks[0].gradual
+
+
+def test_discover_takes_no_part_of_a_staircase_for_a_ramp():
+    stairs = 3.0 * np.searchsorted([20, 32, 50, 60, 76, 90, 110, 121, 140], np.arange(160), side="right")
+    noise = np.random.default_rng(0).standard_normal((12, 160))
+    counts = [len(fb.discover(stairs + own, ar=0, trend=False).breaks) for own in noise]
+    assert sum(count < 9 for count in counts) <= 1
