@@ -106,8 +106,8 @@ def _standard(run: Runner) -> Iterator[str]:
     yield (
         "### The standard signals\n\nThe share of right counts on the signals of Fryzlewicz (2014), beside optimal "
         "partitioning (skchange's FPOP with the penalty 2 log T), which also takes the noise as independent. The last "
-        "two columns are for `ar=0, trend=False`. The rules for equal steps and for cycles without a name were "
-        "written knowing `teeth10` and `stairs10`."
+        "two columns are for `ar=0, trend=False`. The rules for equal steps, for staircases and for cycles without "
+        "a name were written knowing `teeth10` and `stairs10`."
     )
     lines.append(("mean", f"{theirs:.2f}", _share(told, theirs), _share(default, None), "", ""))
     yield markdown(["signal", "FPOP", "`ar=0, trend=False`", "default", "sets that hold", "length"], lines)
