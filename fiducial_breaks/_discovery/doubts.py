@@ -6,7 +6,6 @@ import itertools
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.signal import lfilter
 
 from fiducial_breaks._discovery.chains import Chain, count_error
 from fiducial_breaks._discovery.findings import Background, Break
@@ -45,6 +44,8 @@ def volatility(observed: Observed, posterior: Posterior, background: Background,
     """Whether a GARCH(1, 1) without breaks fits the shocks as well as the variance's regimes do."""
     if not (dates := [own.set._estimate for own in breaks if "variance" in own.kinds]):
         return []
+    from scipy.signal import lfilter
+
     y, fitted = (background.scale.forward(values).clip(-1e100) for values in (observed.y, posterior.rows["fitted"]))
     squares = np.minimum((background.whiten(y - fitted) / posterior.rows["sigma"][background.order :]) ** 2, 25)
     squares *= (posterior.rows["sigma"][background.order :] / background.sigma) ** 2

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.signal import lfilter
 
 from fiducial_breaks._discovery.matching import Match
 from fiducial_breaks._discovery.observed import Observed
@@ -98,6 +97,8 @@ class Background(NamedTuple):
         return self.unit_root or self.correlation > 0.95
 
     def whiten(self, values: np.ndarray) -> np.ndarray:
+        from scipy.signal import lfilter
+
         lags = np.zeros(0)
         for r in self.pacf:
             lags = np.r_[lags - r * lags[::-1], r]

@@ -6,7 +6,6 @@ import collections
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.stats import qmc
 
 from fiducial_breaks._analysis.analysis import Analysis
 from fiducial_breaks._analysis.influence import Influence
@@ -94,6 +93,8 @@ def _ends(values: np.ndarray, level: float) -> tuple[float, float]:
 
 def spread_over(marginals: Sequence[Marginal], count: int) -> collections.Counter[Dates]:
     """Combinations that lie evenly over each date's distribution."""
+    from scipy.stats import qmc
+
     shares = qmc.Sobol(max(len(marginals), 1), scramble=False).random(count) + 0.5 / count
     columns = [own.first + np.searchsorted(np.cumsum(own.p), u) for own, u in zip(marginals, shares.T, strict=False)]
     return collections.Counter(map(tuple, np.transpose(columns).tolist()))

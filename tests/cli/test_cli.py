@@ -282,3 +282,8 @@ def test_a_threshold_for_proportions_and_its_report(run, tmp_path):
     status, out, err = run("date", "k ~ 1", path, *options, "--json")
     assert (status, json.loads(out)["mode"], "No dates" in err) == (0, {"coefficients": 6}, False)
     assert "Above dose = 6, the mean of k per trial rose from 0.18" in (tmp_path / "page.html").read_text("utf-8")
+
+
+def test_importing_leaves_the_slow_parts_of_scipy_alone():
+    code = "import sys, fiducial_breaks; print({'scipy.stats', 'scipy.signal'} & set(sys.modules))"
+    assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout == "set()\n"
