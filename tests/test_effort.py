@@ -1,11 +1,8 @@
-"""Long work: its refusal, its progress and its interruption; and the first run's compiling."""
+"""Long work: its refusal, its progress and its interruption."""
 
-import os
-import shutil
 import signal
 import subprocess
 import sys
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -14,8 +11,6 @@ from brute import sample_data
 
 import fiducial_breaks as fb
 from fiducial_breaks import _effort
-
-BUILD = "import fiducial_breaks as fb; print(fb.BreakModel('flow ~ 1', fb.datasets.load('nile'), 1).nobs, fb.__file__)"
 
 
 @pytest.fixture(autouse=True)
@@ -80,26 +75,6 @@ except KeyboardInterrupt:
         process.stdout.readline()
         process.send_signal(signal.SIGINT)
         assert int(process.stdout.read()) < 700_000
-
-
-def test_a_first_run_compiles_what_it_uses_and_leaves_the_install_alone(tmp_path):
-    install, cache = tmp_path / "install", tmp_path / "cache"
-    shutil.copytree(Path(fb.__file__).parent, install / "fiducial_breaks", ignore=shutil.ignore_patterns("__pycache__"))
-    files = sorted(install.rglob("*"))
-
-    def run(folder):
-        settings = {"FIDUCIAL_BREAKS_CACHE": str(folder), "XDG_CACHE_HOME": str(folder)}
-        done = subprocess.run(
-            [sys.executable, "-B", "-c", BUILD], cwd=install, env=os.environ | settings, capture_output=True, text=True
-        )
-        assert done.stdout.startswith(f"100 {install}")
-        return done.stderr
-
-    assert "compiling" in run(cache)
-    assert [path.name.partition("-")[0] for path in cache.rglob("*.nbi")] == ["problem.running_products"]
-    assert "compiling" not in run(cache)
-    assert "Set FIDUCIAL_BREAKS_CACHE" in run(files[-1] / "nowhere to write")
-    assert sorted(install.rglob("*")) == files
 
 
 @pytest.mark.parametrize("value", [0, -1, np.nan, "2"])

@@ -15,6 +15,7 @@ from fiducial_breaks._analysis.moments import standardised
 from fiducial_breaks._checks import Seed, check_choice, check_count, check_flag, check_jobs, generator
 from fiducial_breaks._effort import check_cost, showing, track
 from fiducial_breaks._errors import InputError, Unavailable
+from fiducial_breaks._jit import compiling
 from fiducial_breaks._likelihood.simulate import Simulator
 
 Draw = Callable[[np.random.Generator], np.ndarray]
@@ -99,7 +100,7 @@ def replicate(
     """`statistic(b, y)` for each sample b. The results do not depend on `n_jobs`."""
 
     def run(first: int, stop: int) -> list[Any]:
-        with showing(False):
+        with showing(False), compiling():
             return [statistic(b, draw(np.random.default_rng([seed, b]))) for b in range(first, stop)]
 
     results = run(0, 1)  # may compile

@@ -9,6 +9,7 @@ from typing import Annotated, Any
 
 import typer
 
+from fiducial_breaks._cli.compile import compile
 from fiducial_breaks._cli.date import date
 from fiducial_breaks._cli.discover import discover
 from fiducial_breaks._cli.forecast import forecast
@@ -22,7 +23,7 @@ from fiducial_breaks._remedies import flagging
 from fiducial_breaks._version import __version__
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
-_COMMANDS = (discover, date, forecast, monitor, select, study, scan)
+_COMMANDS = (discover, date, forecast, monitor, select, study, scan, compile)
 for _command in _COMMANDS:
     app.command()(expanded(_command))
 

@@ -8,9 +8,8 @@ from dataclasses import replace
 import numpy as np
 
 from fiducial_breaks._errors import InputError, listing
-from fiducial_breaks._jit import kernel
+from fiducial_breaks._jit import borrow, kernel
 from fiducial_breaks._likelihood.sums.algebra import identified
-from fiducial_breaks._likelihood.sums.borrow import borrow
 from fiducial_breaks._likelihood.sums.problem import EQUATION, Problem, Work
 from fiducial_breaks._likelihood.surface import Surface, integers
 from fiducial_breaks._remedies import spell
@@ -32,7 +31,8 @@ def check_regimes(surface: Surface) -> None:
     for k, key in enumerate(spec.keys):
         for e in range(spec.n):
             own = [c for c in regression.equation(e) if c in key.coefficients]
-            if not spec.measure.precision[[p.regressor in own for p in spec.coefficients]].all():
+            level = [regression.regressors[c].constant for c in own] == [True] and regression.root is None
+            if not level and not spec.measure.precision[[p.regressor in own for p in spec.coefficients]].all():
                 _check_windows(surface, k, own, 0)
         if key.variance and not spec.measure.scale.any():
             _check_windows(surface, k, [*range(K), *responses], K)

@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fiducial_breaks._jit import inner, kernel
+from fiducial_breaks._jit import borrow, inner, sweeper
 from fiducial_breaks._likelihood.sums.algebra import (
     back_substitute,
     date_weight,
@@ -28,7 +28,6 @@ from fiducial_breaks._likelihood.sums.algebra import (
     room,
     solve,
 )
-from fiducial_breaks._likelihood.sums.borrow import borrow
 from fiducial_breaks._likelihood.sums.gaussian import ascend, start_from
 from fiducial_breaks._likelihood.sums.problem import BASE, Problem, Work
 from fiducial_breaks._sampling.atlas import Atlas, draw_date, propose
@@ -218,7 +217,7 @@ def _draw_covariances(p: Problem, w: Work, c: Chain, rng: np.random.Generator) -
         _draw_precision(w, rng, r, w.rows[r] + p.prior_df, c.precision[r])
 
 
-@kernel
+@sweeper
 def given_dates(
     p: Problem, w: Work, c: Chain, rng: np.random.Generator, dates: np.ndarray, beta: np.ndarray, precision: np.ndarray
 ) -> None:
@@ -240,7 +239,7 @@ def given_dates(
         _assign(c.precision, precision[i])
 
 
-@kernel
+@sweeper
 def sweep(
     p: Problem,
     w: Work,

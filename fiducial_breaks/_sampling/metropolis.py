@@ -17,10 +17,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fiducial_breaks._jit import inner, kernel
+from fiducial_breaks._jit import borrow, inner, sweeper
 from fiducial_breaks._likelihood.families.base import LOG
 from fiducial_breaks._likelihood.sums.algebra import back_substitute, date_weight, identified, room
-from fiducial_breaks._likelihood.sums.borrow import borrow
 from fiducial_breaks._likelihood.sums.newton import Scratch, copy, fill_terms, find_peak, log_density
 from fiducial_breaks._likelihood.sums.problem import Problem, Work
 from fiducial_breaks._sampling.atlas import Atlas, draw_date, propose
@@ -186,7 +185,7 @@ def _shape(p: Problem, s: Scratch, density: Any, c: Chain, rng: np.random.Genera
     return height
 
 
-@kernel
+@sweeper
 def sweep(
     p: Problem,
     w: Work,

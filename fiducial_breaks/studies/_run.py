@@ -14,6 +14,7 @@ from fiducial_breaks._analysis.resampling import root_seed
 from fiducial_breaks._checks import Seed, check_count, check_level
 from fiducial_breaks._effort import check_cost, showing
 from fiducial_breaks._errors import InputError, listing, warn
+from fiducial_breaks._jit import compiling
 from fiducial_breaks._model import BreakModel
 from fiducial_breaks._version import __version__
 from fiducial_breaks._workers import Workers
@@ -148,7 +149,7 @@ def _prepare(design: Design, methods: Methods | None, levels: list[float], seed:
 
 def _seconds(cell: Cell) -> float:
     """The cost of a replication. The first run meets bad options, and compiles before any worker has to."""
-    with showing(False):
+    with showing(False), compiling():
         cell.run(0, 1, strict=True)
         began = time.perf_counter()
         cell.run(1, 2)

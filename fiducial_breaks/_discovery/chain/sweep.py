@@ -35,8 +35,7 @@ from fiducial_breaks._discovery.chain.rows import draw_rows
 from fiducial_breaks._discovery.chain.seasons import draw_seasons
 from fiducial_breaks._discovery.chain.sums import draw_mean, refresh
 from fiducial_breaks._discovery.chain.variances import draw_tails, draw_variances
-from fiducial_breaks._jit import inner, kernel
-from fiducial_breaks._likelihood.sums.borrow import borrow
+from fiducial_breaks._jit import borrow, inner, sweeper
 
 # The columns of a sweep's record, which the partial autocorrelations follow; and of a regime's, before its values.
 LEDGER, TREND, LAGS, NU, SEASONS, OUTLIERS, PACF = range(7)
@@ -109,7 +108,7 @@ def _sweep(
     return ledger
 
 
-@kernel
+@sweeper
 def sweeps(
     m: Model,
     s: State,

@@ -14,7 +14,7 @@ import math
 
 import numpy as np
 
-from fiducial_breaks._jit import inner, kernel, tiny
+from fiducial_breaks._jit import borrow, inner, kernel, tiny
 from fiducial_breaks._likelihood.sums.algebra import (
     best_coefficients,
     date_weight,
@@ -22,7 +22,6 @@ from fiducial_breaks._likelihood.sums.algebra import (
     forward_substitute,
     solve,
 )
-from fiducial_breaks._likelihood.sums.borrow import borrow
 from fiducial_breaks._likelihood.sums.gaussian import ascend, start_from
 from fiducial_breaks._likelihood.sums.problem import Problem, Work
 

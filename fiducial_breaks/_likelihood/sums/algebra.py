@@ -6,8 +6,7 @@ import math
 
 import numpy as np
 
-from fiducial_breaks._jit import inner, kernel, tiny
-from fiducial_breaks._likelihood.sums.borrow import borrow
+from fiducial_breaks._jit import borrow, inner, kernel, tiny
 from fiducial_breaks._likelihood.sums.problem import (
     AFTER,
     BASE,

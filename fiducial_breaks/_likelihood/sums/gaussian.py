@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from fiducial_breaks._jit import inner, kernel
+from fiducial_breaks._jit import borrow, inner, kernel
 from fiducial_breaks._likelihood.sums.algebra import (
     best_coefficients,
     date_weight,
@@ -16,7 +16,6 @@ from fiducial_breaks._likelihood.sums.algebra import (
     solve,
     unit_precision,
 )
-from fiducial_breaks._likelihood.sums.borrow import borrow
 from fiducial_breaks._likelihood.sums.problem import Problem, Work
 
 _DOMINANT = 1e4  # the weight with which one regime decides the coefficients of a starting point

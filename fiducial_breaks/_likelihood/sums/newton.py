@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fiducial_breaks._jit import inner, kernel, tiny
+from fiducial_breaks._jit import borrow, inner, kernel, tiny
 from fiducial_breaks._likelihood.families.base import LOG, MM, NM, NN, NS, SM, SS, TRIALS, M, N, S
 from fiducial_breaks._likelihood.sums.algebra import (
     back_substitute,
@@ -25,7 +25,6 @@ from fiducial_breaks._likelihood.sums.algebra import (
     residual_products,
     restrict,
 )
-from fiducial_breaks._likelihood.sums.borrow import borrow
 from fiducial_breaks._likelihood.sums.gaussian import log_coefficient_prior
 from fiducial_breaks._likelihood.sums.problem import BASE, Problem, Work, piece, pieces, row
 

@@ -1,15 +1,11 @@
-"""Passing a named tuple of arrays between compiled functions by reference.
-
-Numba passes a tuple as the list of all its fields, some hundred machine words for ours. That costs more than the
-small functions that receive them, and multiplies the time to compile. So each kernel borrows its tuples once, and
-the functions that it calls read their fields through one pointer. The loan lasts until the kernel returns.
-"""
+"""Two things that kernels need and Numba lacks, and what they mean in Python."""
 
 from __future__ import annotations
 
 import zlib
 from typing import Any
 
+from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.core.imputils import impl_ret_borrowed
@@ -51,9 +47,29 @@ def _load_field(context: Any, builder: Any, reference: _Reference, pointer: Any,
 
 @intrinsic
 def borrow(_: Any, fields: Any) -> Any:
-    """A reference to a named tuple that is an argument of the calling kernel."""
+    """A reference to a named tuple that is an argument of the calling kernel. It lasts until the kernel returns.
+
+    Numba passes a tuple as the list of all its fields, some hundred machine words for ours. That costs more than the
+    small functions that receive them, and multiplies the time to compile. So each kernel borrows its tuples once, and
+    the functions that it calls read their fields through one pointer.
+    """
 
     def on_stack(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return cgutils.alloca_once_value(builder, arguments[0])
 
     return _Reference(fields)(fields), on_stack
+
+
+@intrinsic
+def larger(_: Any, a: Any, b: Any) -> Any:
+    """`max` of two floats, for vector kernels. A running maximum with Python's own is not compiled to SIMD."""
+
+    def instruction(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        double = ir.DoubleType()
+        function = builder.module.declare_intrinsic("llvm.maxnum", [double], ir.FunctionType(double, [double, double]))
+        return builder.call(function, arguments, fastmath=("nnan", "nsz"))
+
+    return types.float64(types.float64, types.float64), instruction
+
+
+PLAIN_FORMS: dict[int, Any] = {id(borrow): lambda fields: fields, id(larger): max}
