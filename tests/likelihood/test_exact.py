@@ -1,10 +1,15 @@
 """The exact engine against brute force."""
 
+import itertools
+from collections import Counter
+
 import numpy as np
 import pytest
 from brute import KINDS, plain, sample_data, total_variation
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.linalg import block_diag
+from scipy.special import gammaln, softmax
 
 import fiducial_breaks as fb
 
@@ -93,3 +98,36 @@ def test_a_long_series_stays_accurate():
     data = {"y": np.r_[5.0, y], "pulse": np.r_[1.0, np.zeros(T)]}
     ours = fb.BreakModel("y ~ 0 + pulse", data, "variance", trim=30_000).fiducial().probabilities["variance"]
     assert total_variation(ours.iloc[1:], softmax(logs)) < 1e-6
+
+
+@pytest.mark.parametrize(
+    ("formula", "m", "shift"), [("y ~ 1", 3, 0), ("y ~ 1", 4, 2), ("y ~ 1", 3, 300), ("y ~ x", 3, 1)]
+)
+def test_many_dates_under_one_variance(formula, m, shift):
+    data, h = sample_data(26, seed=5, shift=shift), 4
+    y, X = data["y"].to_numpy(), np.column_stack([np.ones(26), data["x"]])[:, : 1 + ("x" in formula)]
+    combinations = [own for own in itertools.combinations(range(26), m) if np.diff([0, *own, 26]).min() >= h]
+    logs, moments, df = [], [], 26 - (m + 1) * X.shape[1] - 1
+    for dates in combinations:
+        Z = block_diag(*np.split(X, dates))[:, np.arange((m + 1) * X.shape[1]).reshape(m + 1, -1).T.ravel()]
+        beta, (ssr,) = np.linalg.lstsq(Z, y)[:2]
+        logs.append(-0.5 * np.linalg.slogdet(Z.T @ Z)[1] - df / 2 * np.log(ssr))
+        sigma = np.sqrt(ssr / 2) * np.exp(gammaln((df - 1) / 2) - gammaln(df / 2))
+        squares = np.r_[beta**2 + np.diag(np.linalg.inv(Z.T @ Z)) * ssr / (df - 2), ssr / (df - 2)]
+        moments.append([np.r_[beta, sigma], squares])
+    p, model = softmax(logs), fb.BreakModel(formula, data, m, trim=h)
+    dist, (mean, square) = model.fiducial(), np.tensordot(p, moments, 1)
+    assert dist.engine == "exact"
+    for j, ours in enumerate(dist.probabilities.values()):
+        expected = np.bincount(np.array(combinations)[:, j], p)[(j + 1) * h :]
+        assert total_variation(ours, expected) < 1e-8
+    np.testing.assert_allclose(dist.params, np.column_stack([mean, np.sqrt(square - mean**2)]), rtol=1e-5, atol=1e-7)
+    drawn = Counter(map(tuple, model._analysis.integral.dates(np.random.default_rng(0), 40_000).tolist()))
+    counts = np.array([drawn[own] for own in combinations])
+    assert counts.sum() == 40_000 and np.abs((counts - 40_000 * p) / np.sqrt(40_000 * p + 3)).max() < 4.5
+
+
+def test_many_dates_without_noise():
+    with pytest.warns(fb.BreakWarning, match="exactly"):
+        sets = fb.BreakModel("y ~ 1", {"y": np.repeat([0.1, 0.7, 0.3, 0.9], 25)}, 3).confidence_sets()
+    assert [list(own.dates) for own in sets.values()] == [[24], [49], [74]]

@@ -6,6 +6,7 @@ import functools
 import itertools
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.special import gammaln, logsumexp
@@ -13,6 +14,7 @@ from scipy.special import gammaln, logsumexp
 from fiducial_breaks._effort import stretches, track
 from fiducial_breaks._likelihood.integration import marginal
 from fiducial_breaks._likelihood.integration.counts import CountIntegral
+from fiducial_breaks._likelihood.integration.shared import SharedVariance
 from fiducial_breaks._likelihood.searches.partitions import SummedPartitions, draw_from
 from fiducial_breaks._likelihood.searches.segments import GaussianSegments, log_volume
 from fiducial_breaks._likelihood.surface import Surface, integers
@@ -59,7 +61,10 @@ def _engine(surface: Surface) -> Callable[[Surface], Marginals] | None:
         return _forward_backward
     if surface.gaussian and spec.n == 1 and len(spec.space) <= 2 and V <= marginal.MOST_REGIMES:
         seconds = spec.space.size() * _seconds(surface)
-        return _enumerate if len(spec.space) < 2 or seconds < _AFFORDABLE_SECONDS else None
+        if len(spec.space) < 2 or seconds < _AFFORDABLE_SECONDS:
+            return _enumerate
+    if surface.gaussian and spec.n == 1 and spec.pure and SharedVariance.seconds(surface) < _AFFORDABLE_SECONDS:
+        return _shared_variance
     return None
 
 
@@ -171,13 +176,35 @@ def _segment_moments(surface: Surface, segments: GaussianSegments, partitions: S
         df = np.maximum(np.abs(others - fixed) - segments.K - n, 2.5)  # each variance is ssr over a χ² with these
         for e, unit in enumerate(surface.scaling.unit):
             own = np.flatnonzero((equation == e) & (regime == r))
-            readout, scale = surface.scaling.readout[np.ix_(own, own)], np.maximum(ssr[:, e], 0.0)
-            mean, variance = theta[:, :, e] @ readout.T, scale / (df - 2)
-            raw[0, own] += weight @ mean
-            raw[1, own] += weight @ (mean**2 + np.sum(readout @ inverse * readout, axis=2) * variance[:, None])
+            scale = np.maximum(ssr[:, e], 0.0)
+            variance = scale / (df - 2)
+            raw[:, own] += weight @ _raw(surface, own, inverse, theta[:, :, e], variance[:, None])
             sigma = np.sqrt(scale / 2) * np.exp(gammaln((df - 1) / 2) - gammaln(df / 2))
             raw[:, P + r * n + e] += unit * weight @ sigma, unit**2 * weight @ variance
     return _mean_and_sd(surface, raw)
+
+
+def _shared_variance(surface: Surface) -> Marginals:
+    integral = SharedVariance(surface)
+    return Marginals(integral.log_joint, functools.partial(_shared_moments, surface, integral), integral.draw)
+
+
+def _shared_moments(surface: Surface, integral: SharedVariance) -> np.ndarray:
+    regime, variances = np.array([p.regime for p in surface.spec.coefficients]), 0.5 / integral.rates
+    raw, (unit,) = np.zeros((2, len(regime) + 1)), surface.scaling.unit
+    raw[:, -1] = unit * integral.shares @ np.sqrt(variances), unit**2 * integral.shares @ variances
+    for node, share, variance in zip(integral.nodes, integral.shares, variances, strict=True):
+        for r, fixed, others, weight in node.regimes(1e-13 / share) if share > 1e-13 else ():
+            own, (inverse, theta, _) = np.flatnonzero(regime == r), integral.segments.moments(fixed, others)
+            raw[:, own] += share * weight @ _raw(surface, own, inverse, theta[:, :, 0], variance)
+    return _mean_and_sd(surface, raw)
+
+
+def _raw(surface: Surface, own: np.ndarray, inverse: np.ndarray, theta: np.ndarray, variance: Any) -> np.ndarray:
+    """The first two moments of one regime's coefficients, (2, segments, K)."""
+    readout = surface.scaling.readout[np.ix_(own, own)]
+    mean = theta @ readout.T
+    return np.array([mean, mean**2 + np.sum(readout @ inverse * readout, axis=2) * variance])
 
 
 def _counts(surface: Surface) -> Marginals:

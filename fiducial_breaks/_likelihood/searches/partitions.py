@@ -20,7 +20,7 @@ from fiducial_breaks._spec.dates import Dates
 
 
 @vector_kernel
-def _extend(table: np.ndarray, weights: np.ndarray, scores: np.ndarray, b: int, h: int, summed: bool) -> None:
+def extend(table: np.ndarray, weights: np.ndarray, scores: np.ndarray, b: int, h: int, summed: bool) -> None:
     """Fill column b of the table from the scores of the segments that end at b and start at h, h + 1, ..."""
     for r in range(1, min(len(table), b // h)):
         before, last = table[r - 1, r * h : b - h + 1], scores[(r - 1) * h :]
@@ -54,7 +54,7 @@ def _table(segments: Segments, weights: np.ndarray, h: int, summed: bool) -> np.
             segments.fill(table, weights, h, ends[part].start, ends[part].stop)
     else:
         for b in track(ends, len(ends), "Integrating" if summed else "Searching", inner=True):
-            _extend(table, weights, segments.scores(b, h, b - h + 1), b, h, summed)
+            extend(table, weights, segments.scores(b, h, b - h + 1), b, h, summed)
     return table
 
 
@@ -93,17 +93,24 @@ class _Mirrored:
 
 
 class SummedPartitions:
-    """The forward-backward pass. `evidence` is the log of the total, and `log_joint` its split by each date."""
+    """The forward-backward pass. `evidence` is the log of the total, and `log_joint` its split by each date.
 
-    def __init__(self, segments: Segments, weights: np.ndarray, h: int) -> None:
+    `tables` are the forward and the mirrored one, where the caller has them already.
+    """
+
+    def __init__(
+        self, segments: Segments, weights: np.ndarray, h: int, tables: tuple[np.ndarray, np.ndarray] | None = None
+    ) -> None:
         self._segments, self._h = segments, h
         self._m, self._T = m, T = weights.shape[0], weights.shape[1] - 1
         if m == 0:
             self.log_joint, self.evidence = weights, float(segments.scores(0, T, T + 1)[0])
             return
-        self._forward = _table(segments, weights, h, summed=True)
-        mirrored = np.ascontiguousarray(weights[::-1, ::-1])
-        self._backward = _table(_Mirrored(segments, T), mirrored, h, summed=True)[::-1, ::-1]
+        self._forward, mirrored = tables or (
+            _table(segments, weights, h, summed=True),
+            _table(_Mirrored(segments, T), np.ascontiguousarray(weights[::-1, ::-1]), h, summed=True),
+        )
+        self._backward = mirrored[::-1, ::-1]
         self.log_joint = self._forward + self._backward - np.where(weights > -np.inf, weights, 0.0)
         self.evidence = float(logsumexp(self.log_joint[0]))
 
