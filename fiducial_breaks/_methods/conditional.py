@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import functools
+
 import numpy as np
 
 from fiducial_breaks._analysis.analysis import Analysis
@@ -18,6 +20,8 @@ from fiducial_breaks._results.sets import Curve, DateSet
 from fiducial_breaks._spec.dates import Dates
 from fiducial_breaks._spec.spec import Spec
 
+_INSTEAD = "Use the method fiducial, which is close to it in long series"
+
 
 def _sets(
     analysis: Analysis, level: float, *, replications: int | None = None, random_seed: Seed = None
@@ -33,16 +37,14 @@ def _sets(
     for j, name in enumerate(spec.date_names):
         candidates, key = integers(spec.space.between(dates, j)), spec.key_of(j)
         k, variance = len(key.regressors), key.variance
-        seconds = len(candidates) ** 2 * 5 / alpha * (3e-8 * (1 + k * k) if variance else 1e-9 * (1 + k * k))
-        check_cost(
-            seconds,
-            "The conditional set",
-            "Use the method fiducial, which is close to it in long series",
-            16 * count * spec.T * max(k, 1),
-        )
+        refuse = functools.partial(check_cost, work="The conditional set", alternative=_INSTEAD)
+        refuse(0.0, size=16 * count * spec.T * max(k, 1))
         sphere = (_variance if variance else _coefficients)(analysis, dates, j, candidates, rng, count)
-        tests = zip(track(sphere.counters(), len(candidates), "Testing dates", inner=True), sphere.usable, strict=True)
-        kept, p_value = np.array([rule.apply(counter) if usable else (False, 0.0) for counter, usable in tests]).T
+        tested = np.flatnonzero(sphere.tested)
+        refuse(len(tested) * len(candidates) * 5 / alpha * (1 + k * k) * (3e-8 if variance else 1e-9))
+        kept, p_value = np.zeros(len(candidates), bool), sphere.usable * rule.apply(lambda a, b: 0)[1]
+        for i, counter in track(zip(tested, sphere.counters(), strict=True), len(tested), "Testing dates", inner=True):
+            kept[i], p_value[i] = rule.apply(counter)
         kept[mode := int(np.argmax(sphere.log_probability))] = True
         p = np.exp(sphere.log_probability - sphere.log_probability[mode])
         curve = Curve(int(candidates[0]), {"probability": p / p.sum(), "p_value": p_value})
@@ -53,7 +55,7 @@ def _sets(
                 "conditional",
                 level,
                 analysis.subject,
-                candidates[kept > 0],
+                candidates[kept],
                 int(candidates[mode]),
                 curve,
                 details,
@@ -101,7 +103,8 @@ def _variance(
         theta = surface.coefficients((*dates[:j], rows.start + int(date), *dates[j + 1 :]))
         return y - theta[others] @ regressors[others, rows]
 
-    return VarianceSpheres(y, regressors[:, rows], data[sorted(own)], residuals_at, candidates - rows.start, rng, count)
+    places, best = candidates - rows.start, analysis.optimum.dates[j] - rows.start
+    return VarianceSpheres(y, regressors[:, rows], data[sorted(own)], residuals_at, places, best, rng, count)
 
 
 def _no_kink_with_variance(spec: Spec) -> str | None:

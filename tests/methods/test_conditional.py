@@ -5,7 +5,8 @@ import pytest
 
 import fiducial_breaks as fb
 from fiducial_breaks import studies
-from fiducial_breaks._methods.parts.sequential import stopping_rule
+from fiducial_breaks._methods.parts import spheres
+from fiducial_breaks._methods.parts.sequential import Rule, stopping_rule
 from fiducial_breaks._methods.parts.spheres import CoefficientSphere
 
 T = 24
@@ -78,3 +79,19 @@ def test_it_says_where_it_is_approximate(gdp):
     assert not s.details["exact"]
     assert "lags are taken as fixed and the other dates" in s.notes[0]
     assert "1983Q4" in s
+
+
+@pytest.mark.parametrize(
+    ("formula", "key"), [("y ~ x", "coefficients"), ("y ~ trend", "kink"), ("y ~ x", "variance"), ("y ~ x", "all")]
+)
+def test_skipping_hopeless_dates_changes_no_set(formula, key, monkeypatch):
+    rng, t = np.random.default_rng(3), np.arange(300)
+    x, u = rng.standard_normal((2, 300))
+    y = {"kink": 0.1 * np.maximum(t - 140, 0) + u, "variance": x + u * (1 + 9 * (t > 140))}.get(key, 4 * (t > 140) + u)
+    model, tested, apply = fb.BreakModel(formula, {"y": y, "x": x}, key), [], Rule.apply
+    monkeypatch.setattr(Rule, "apply", lambda self, hits: tested.append(1) or apply(self, hits))
+    (quick,), few = model.confidence_sets("conditional", random_seed=1).values(), len(tested)
+    monkeypatch.setattr(spheres, "_HOPELESS", 1e-320)
+    (slow,) = model.confidence_sets("conditional", random_seed=1).values()
+    assert few < 130 and len(tested) - few > 210 and list(quick.dates) == list(slow.dates)
+    np.testing.assert_allclose(quick.curve, slow.curve, atol=1e-7)

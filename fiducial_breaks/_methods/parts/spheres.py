@@ -2,16 +2,18 @@
 
 Under that hypothesis the direction of the Gaussian residuals is uniform on a sphere, whatever the parameters. Each
 class here draws such data from normal numbers that all dates share, and counts how often the fiducial probability of
-τ comes out as low as observed.
+τ comes out as low as observed. Dates that an exact test rejects at the level `_HOPELESS` get no draws, which adds at
+most that to the size. Beside a clear break these are nearly all, so the cost is linear in T.
 """
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
-from scipy.special import gammaln
+from scipy.special import betainc, gammaln
 
 from fiducial_breaks._jit import larger, vector_kernel
 from fiducial_breaks._spec.shapes.hinge import SHAPE as HINGE
@@ -20,7 +22,7 @@ from fiducial_breaks._spec.shapes.step import SHAPE as STEP
 Counter = Callable[[int, int], int]  # the hits among simulations a up to b
 
 _BLOCK = 2**19
-_TIE = 1e-9
+_TIE = _HOPELESS = 1e-9
 
 
 def orthonormal(X: np.ndarray) -> np.ndarray:
@@ -34,6 +36,10 @@ def orthonormal(X: np.ndarray) -> np.ndarray:
 def _log_total(logs: np.ndarray) -> np.ndarray:
     top = logs.max(axis=-1)
     return top + np.log(np.exp(logs - top[..., None]).sum(axis=-1))
+
+
+def _from_the_end(x: np.ndarray) -> np.ndarray:
+    return np.cumsum(x[..., ::-1], axis=-1)[..., ::-1]
 
 
 class CoefficientSphere:
@@ -60,10 +66,10 @@ class CoefficientSphere:
         self._basis, self._jumps, self._hinge, self._dates = orthonormal(fixed), jumps, hinge, dates
         T, k = len(y), len(jumps) + (hinge is not None)
         self._half_df = (T - len(self._basis) - k - 1) / 2
-        step = max(_BLOCK // (k * T), 1)
-        self._blocks = [slice(i, i + step) for i in range(0, len(dates), step)]
-        gram = np.concatenate([(W := self._added(part)) @ W.mT for part in self._blocks])
+        self._step, gram = max(_BLOCK // (k * T), 1), self._gram()
         values, vectors = np.linalg.eigh(gram)
+        for part in self._blocks(values[:, 0] < 1e-6 * values[:, -1].max()):  # running sums have too few digits left
+            values[part], vectors[part] = np.linalg.eigh((W := self._added(part)) @ W.mT)
         self.usable = values[:, 0] > 1e-11 * values[:, -1].max()
         self._whiten = vectors.mT / np.sqrt(np.where(self.usable[:, None], values, np.inf))[:, :, None]
         self._log_volume = np.where(self.usable, -0.5 * np.log(np.abs(values) + 1e-300).sum(axis=1), -1e300)
@@ -72,6 +78,11 @@ class CoefficientSphere:
         logs = self._log_volume - self._half_df * np.log(self._ssr)
         self._evidence = float(_log_total(logs))
         self.log_probability = logs - self._evidence
+        # For a probability this low, some other date must explain at least this share of what the true one leaves.
+        excess = self._log_volume - _log_total(self._log_volume) - self.log_probability
+        share = -np.expm1(-np.maximum(excess, 0) / self._half_df)
+        chance = betainc(max(self._half_df + (1 - k) / 2, 1e-9), k / 2, 1 - share)
+        self.tested = self.usable & (len(dates) * chance > _HOPELESS)
         step = max(_BLOCK // T, 1)
         noise = [
             self._gains(rng.standard_normal((min(step, replications - b), T))) for b in range(0, replications, step)
@@ -81,7 +92,23 @@ class CoefficientSphere:
     def _residual(self, values: np.ndarray) -> np.ndarray:
         return values - values @ self._basis.T @ self._basis
 
-    def _added(self, part: slice) -> np.ndarray:
+    def _blocks(self, wanted: np.ndarray) -> list[np.ndarray]:
+        places = np.flatnonzero(wanted)
+        return [places[i : i + self._step] for i in range(0, len(places), self._step)]
+
+    def _gram(self) -> np.ndarray:
+        """(dates, k, k): the products of the `_added` columns, from sums over the rows after each date."""
+        x, mix = self._jumps, np.tile(np.eye(len(self._jumps) + (self._hinge is not None)), (len(self._dates), 1, 1))
+        if self._hinge is not None:
+            weights, clock = self._hinge
+            x, mix = np.vstack([x, weights * clock, weights]), np.pad(mix, ((0, 0), (0, 0), (0, 1)))
+            mix[:, -1, -1] = -clock[self._dates - 1]
+        own, shared = (
+            mix @ _from_the_end(x[:, None] * z)[:, :, self._dates].transpose(2, 0, 1) for z in (x, self._basis)
+        )
+        return np.asarray(own @ mix.mT - shared @ shared.mT)
+
+    def _added(self, part: np.ndarray) -> np.ndarray:
         """(dates, k, T): what a break adds, less its part in the other regressors."""
         rows, dates = np.arange(self._basis.shape[1]), self._dates[part, None, None]
         added = [STEP.effect(self._jumps, rows, dates, None)]
@@ -92,25 +119,21 @@ class CoefficientSphere:
 
     def _gains(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """For each row of `values`: SSR₀, and U_s'y as (k, dates)."""
-
-        def from_the_end(x: np.ndarray) -> np.ndarray:
-            return np.cumsum(x[..., ::-1], axis=-1)[..., ::-1]
-
         e = self._residual(values)
-        sums = [from_the_end(e[:, None] * self._jumps)]
+        sums = [_from_the_end(e[:, None] * self._jumps)]
         if self._hinge is not None:
             weights, clock = self._hinge
-            sums.append(from_the_end(from_the_end(e * weights) * np.diff(clock, prepend=0))[:, None])
+            sums.append(_from_the_end(_from_the_end(e * weights) * np.diff(clock, prepend=0))[:, None])
         gains = np.einsum("sij,bjs->bis", self._whiten, np.concatenate(sums, axis=1)[:, :, self._dates], order="C")
         return np.sum(e * e, axis=1), gains
 
     def counters(self) -> Iterator[Counter]:
-        """One for each date, in order."""
+        """One for each date that is `tested`, in order."""
         scratch = np.empty((2, len(self._dates)))
-        for part in self._blocks:
+        for part in self._blocks(self.tested):
             U = self._whiten[part] @ self._added(part)
             overlaps = self._gains(U.reshape(-1, U.shape[2]))[1].reshape(*U.shape[:2], U.shape[1], -1)
-            for i, overlap in enumerate(overlaps, part.start):
+            for i, overlap in zip(part.tolist(), overlaps, strict=True):
                 yield (
                     lambda a, b, i=i, overlap=overlap: _coefficient_hits(  # type: ignore[misc]
                         overlap,
@@ -190,6 +213,7 @@ class VarianceSpheres:
         moving: np.ndarray,
         residuals_at: Callable[[int], np.ndarray],
         dates: np.ndarray,
+        best: int,
         rng: np.random.Generator,
         replications: int,
     ) -> None:
@@ -204,11 +228,34 @@ class VarianceSpheres:
             constant = gammaln(half_df) - np.log(np.diagonal(root, axis1=1, axis2=2)).sum(axis=1)
             self._sides.append((order, rows - 1, np.linalg.inv(root), half_df, constant))
         self.usable = np.ones(len(dates), bool)
-        self.log_probability = np.array(
-            [self._statistic(residuals_at(date)[None], i)[0] for i, date in enumerate(dates)]
-        )
+        self.log_probability = self._log_probabilities(residuals_at(best)[None])[0]
+        self.tested = (self.log_probability > math.log(_HOPELESS)) | ~self._refuted(y, best)
+        for i in np.flatnonzero(self.tested):
+            self.log_probability[i] = self._log_probabilities(residuals_at(dates[i])[None])[0, i]
 
-    def _statistic(self, e: np.ndarray, i: int) -> np.ndarray:
+    def _refuted(self, y: np.ndarray, best: int) -> np.ndarray:
+        """By date, whether the regime that holds `best` has two parts there, by an F test of variances or of fits."""
+        rows, found = np.vstack([orthonormal(self._regressors), y]).T, np.zeros(len(self._dates), bool)
+
+        def fit(products: np.ndarray, count: Any) -> tuple[np.ndarray, np.ndarray]:
+            values, vectors = np.linalg.eigh(products[:, :-1, :-1])
+            parts = np.einsum("si,sij->sj", products[:, -1, :-1], vectors) ** 2 / np.where(
+                values > 1e-11, values, np.inf
+            )
+            ssr = np.maximum(products[:, -1, -1] - parts.sum(axis=1), 1e-12 * products[:, -1, -1] + 1e-300)
+            return ssr, count - np.sum(values > 1e-11, axis=1)
+
+        for near, far, side in ((rows[:best][::-1], rows[best:], -1), (rows[best:], rows[:best], 1)):
+            n = side * (self._dates - best)
+            between, beyond = np.cumsum(near[:, :, None] * near[:, None], axis=0)[n[n > 0] - 1], (far.T @ far)[None]
+            (a, i), (b, j) = fit(between, n[n > 0]), fit(beyond, len(far))
+            whole, df = fit(between + beyond, n[n > 0] + len(far))
+            tails = [(i, j, a / (a + b)), (j, i, b / (a + b)), (i + j, df - i - j, np.minimum((a + b) / whole, 1))]
+            chances = [np.where((u > 0) & (v > 0), betainc(u.clip(1) / 2, v.clip(1) / 2, x), 1) for u, v, x in tails]
+            found[n > 0] = 3 * len(self._dates) * np.min(chances, axis=0) < _HOPELESS  # `best` was chosen among them
+        return found
+
+    def _log_probabilities(self, e: np.ndarray) -> np.ndarray:
         logs = np.zeros((len(e), len(self._dates)))
         for order, last, whiten, half_df, constant in self._sides:
             ssr = squares = np.cumsum(e[:, order] ** 2, axis=1)[:, last]
@@ -216,10 +263,10 @@ class VarianceSpheres:
                 sums = np.cumsum((e[:, None] * self._moving)[:, :, order], axis=2)[:, :, last]
                 ssr = squares - np.sum(np.einsum("sij,bjs->bis", whiten, sums) ** 2, axis=1)
             logs += constant - half_df * np.log(np.maximum(ssr, 1e-15 * squares + 1e-300))
-        return logs[:, i] - _log_total(logs)
+        return logs - _log_total(logs)[:, None]
 
     def counters(self) -> Iterator[Counter]:
-        return (self._counter(i, date) for i, date in enumerate(self._dates.tolist()))
+        return (self._counter(i, date) for i, date in enumerate(self._dates.tolist()) if self.tested[i])
 
     def _counter(self, i: int, date: int) -> Counter:
         e, halves = self._residuals_at(date), (slice(date), slice(date, None))
@@ -231,6 +278,6 @@ class VarianceSpheres:
             for rows, basis, kept in zip(halves, bases, fitted, strict=True):
                 z = self._noise[a:b, rows] - self._noise[a:b, rows] @ basis.T @ basis
                 parts.append(kept + z * (np.linalg.norm(e[rows] - kept) / np.linalg.norm(z, axis=1, keepdims=True)))
-            return int(np.sum(self._statistic(np.hstack(parts), i) <= self.log_probability[i] + _TIE))
+            return int(np.sum(self._log_probabilities(np.hstack(parts))[:, i] <= self.log_probability[i] + _TIE))
 
         return hits
