@@ -7,6 +7,7 @@ import math
 import numpy as np
 
 from fiducial_breaks._analysis.analysis import NO_NOISE, Analysis
+from fiducial_breaks._spec.spec import Spec
 
 CRITERIA = ("bic", "lwz", "kt")
 
@@ -19,15 +20,22 @@ def criteria(analysis: Analysis) -> dict[str, float]:
     moments = spec.scaled * spec.n * (spec.n + 1) // 2
     others = moments + (analysis.surface.family.shaped and spec.shape is None)  # present without breaks too
     count = analysis.surface.free + D + moments * (len(spec.variance_regimes) - 1)
-    shrunk = -spec.n * T * math.log(max(1 - count / (spec.n * T), 1e-12)) * spec.scaled
     edges = spec.space.edges(estimate.dates)
     lengths = sum(math.log(edges[p.stop] - edges[p.start]) for p in spec.coefficients)
     return {
         "loglik": estimate.loglik,
-        "bic": deviance + (count + others) * math.log(T),
-        "lwz": deviance + shrunk + count * 0.299 * math.log(T) ** 2.1,
+        "bic": deviance + penalty("bic", spec, count + others),
+        "lwz": deviance + penalty("lwz", spec, count),
         "kt": _own_variances(analysis) + lengths + 2 * D * math.log(T),
     }
+
+
+def penalty(name: str, spec: Spec, count: int) -> float:
+    """BIC's or LWZ's, for so many parameters."""
+    T, values = spec.T, spec.n * spec.T
+    if name == "bic":
+        return count * math.log(T)
+    return count * 0.299 * math.log(T) ** 2.1 - values * math.log(max(1 - count / values, 1e-12)) * spec.scaled
 
 
 def _deviance(analysis: Analysis) -> float:

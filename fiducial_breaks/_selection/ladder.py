@@ -13,7 +13,7 @@ from fiducial_breaks._likelihood.searches.optimum import Optimum, search_seconds
 from fiducial_breaks._likelihood.searches.partitions import BestPartitions
 from fiducial_breaks._likelihood.searches.segments import best_fit_segments
 from fiducial_breaks._model.setup import checked_analysis
-from fiducial_breaks._spec.keys import KeyName, check_disjoint, parse_key
+from fiducial_breaks._spec.keys import Key, KeyName, check_disjoint, parse_key
 from fiducial_breaks._spec.sizes import has_room
 from fiducial_breaks._spec.spec import Spec
 from fiducial_breaks._stability.statistics import uses_wald
@@ -21,21 +21,31 @@ from fiducial_breaks._stability.statistics import uses_wald
 Counts = tuple[int, ...]
 
 
+def keys_of(base: Spec, on: KeyName | list[KeyName]) -> list[Key]:
+    names: Sequence[KeyName] = on if isinstance(on, list) else [on]
+    if not names:
+        raise InputError('on must name at least one break key, such as "coefficients".')
+    keys = [parse_key(name, base.regression, base.scaled) for name in names]
+    if any(key.gradual for key in keys):
+        raise InputError(
+            'These tests are for sudden changes. A ramp shows in them too: use on="intercept", whose warnings say '
+            "if the change is gradual. For a model with a ramp, change_tests(model) tests its size."
+        )
+    check_disjoint([replace(key, count=1) for key in keys], base.regression)
+    return keys
+
+
+def examined(spec: Spec) -> str:
+    first, last = spec.calendar.text(spec.h - 1), spec.calendar.text(spec.T - spec.h - 1)
+    return f"The {'values' if spec.along else 'dates'} from {first} to {last} were examined."
+
+
 class Ladder:
     """`base` has no breaks. `most[k]` is how many the sample has room for in key k, up to `max_breaks`."""
 
     def __init__(self, base: Spec, on: KeyName | list[KeyName], max_breaks: int) -> None:
         check_count("max_breaks", max_breaks, 1)
-        names: Sequence[KeyName] = on if isinstance(on, list) else [on]
-        if not names:
-            raise InputError('on must name at least one break key, such as "coefficients".')
-        self.base, self.keys = base, [parse_key(name, base.regression, base.scaled) for name in names]
-        if any(key.gradual for key in self.keys):
-            raise InputError(
-                'These tests are for sudden changes. A ramp shows in them too: use on="intercept", whose warnings say '
-                "if the change is gradual. For a model with a ramp, change_tests(model) tests its size."
-            )
-        check_disjoint([replace(key, count=1) for key in self.keys], base.regression)
+        self.base, self.keys = base, keys_of(base, on)
         self.none: Counts = (0,) * len(self.keys)
         self.notices: list[str] = []
         self._rungs: dict[Counts, Analysis] = {}
@@ -85,10 +95,6 @@ class Ladder:
         analysis = self[counts]
         done = analysis.known or "optimum" in vars(analysis) or vars(self).get("partitions")
         return 0.0 if done else search_seconds(analysis.surface)
-
-    def examined(self) -> str:
-        first, last = self.base.calendar.text(self.base.h - 1), self.base.calendar.text(self.base.T - self.base.h - 1)
-        return f"The {'values' if self.base.along else 'dates'} from {first} to {last} were examined."
 
     def fitted(self, counts: Counts) -> Analysis:
         """The model, for a caller that wants its best dates."""

@@ -19,6 +19,7 @@ from fiducial_breaks._panel.testing import Outcome, one_more
 from fiducial_breaks._remedies import Remedy, diagnosis
 from fiducial_breaks._results.display import Block, percent, warning_blocks
 from fiducial_breaks._results.tests import BreakTests
+from fiducial_breaks._selection.ladder import examined
 from fiducial_breaks._selection.result import Selection
 from fiducial_breaks._spec.dates import Dates
 from fiducial_breaks._stability.statistics import Options
@@ -46,13 +47,6 @@ def _setup(formula: Any, data: Any, on: Any, model: Mapping[str, Any], options: 
     if isinstance(on, list) and len(on) != 1:
         raise InputError('A panel is tested for one key at a time. Join names that break together: ("intercept", "x").')
     return Setup.of(formula, data, on, **model)
-
-
-def _examined(setup: Setup) -> str:
-    spec = setup.spec
-    return (
-        f"The dates from {spec.calendar.text(spec.h - 1)} to {spec.calendar.text(spec.T - spec.h - 1)} were examined."
-    )
 
 
 def _rows(setup: Setup, outcome: Outcome) -> pd.DataFrame:
@@ -83,7 +77,7 @@ def panel_tests(
     verdict = (
         f"Stability of {spec.keys[0].name} is {'' if rejects else 'not '}rejected at {percent(1 - options.level)}."
     )
-    verdict += f" {_examined(setup)}" * (not rejects and at is None)
+    verdict += f" {examined(setup.spec)}" * (not rejects and at is None)
     return BreakTests(setup.with_keys([]).subject, table if at is None else table[-1:], verdict, [_NOTE], said)
 
 
@@ -91,15 +85,15 @@ def select_panel(
     formula: Any,
     data: Any,
     on: Any,
-    most: int,
+    most: int | None,
     model: Mapping[str, Any],
     options: Options,
     diagnose: bool,
     **refused: bool,
 ) -> Selection:
     """One more break at a time, with all dates found anew after each."""
-    check_count("max_breaks", most, 1)
     one = _setup(formula, data, on, model, options, **refused)
+    check_count("max_breaks", most := one.spec.T if most is None else most, 1)
     (key,), vcov, steps = one.spec.keys, allowed(one, options.vcov), []
     chosen, dates, room = one.with_keys([]), Dates(), one.spec.T // one.spec.h - 1
     while len(dates) < min(most, room) and (outcome := one_more(one, dates, options, vcov)):
@@ -129,6 +123,10 @@ class PanelSelection(Selection):
         self._dates = dict(zip(setup.spec.date_names, dates, strict=True))
 
     @property
+    def dates(self) -> dict[str, Any]:
+        return {name: self._subject.calendar.labels[date - 1] for name, date in self._dates.items()}
+
+    @property
     def criteria(self) -> pd.DataFrame:
         """None: with a parameter for each unit at each date, they would seldom keep a break."""
         return pd.DataFrame()
@@ -147,7 +145,7 @@ class PanelSelection(Selection):
         found = (
             f"{plural(len(dates), 'break')} in {key} ({', '.join(dates)})."
             if dates
-            else f"no break in {key}. {_examined(self._setup)}"
+            else f"no break in {key}. {examined(self._setup.spec)}"
         )
         causes = [own.cause for own in self.warnings if isinstance(own, Diagnosis)]
         return (
@@ -167,8 +165,11 @@ class PanelSelection(Selection):
 
     def _record(self) -> dict[str, Any]:
         record = {name: getattr(self, name) for name in ("method", "n_breaks", "choices", "verdict", "warnings")}
-        dates = {name: self._subject.calendar.labels[date - 1] for name, date in self._dates.items()}
-        return {"model": self._subject.description} | record | {"dates": dates, "tests": self._steps, "notes": [_NOTE]}
+        return (
+            {"model": self._subject.description}
+            | record
+            | {"dates": self.dates, "tests": self._steps, "notes": [_NOTE]}
+        )
 
     def plot(self, ax: Axes | None = None) -> Axes:
         from fiducial_breaks._results.plots.dates import plot_fit

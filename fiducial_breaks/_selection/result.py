@@ -12,8 +12,10 @@ from fiducial_breaks._model import BreakModel
 from fiducial_breaks._model.criteria import CRITERIA
 from fiducial_breaks._remedies import spell
 from fiducial_breaks._results.display import Block, Result, warning_blocks
-from fiducial_breaks._selection.ladder import Counts
+from fiducial_breaks._selection.ladder import Counts, examined
 from fiducial_breaks._selection.rivals import Rivals, best
+from fiducial_breaks._spec.dates import Dates
+from fiducial_breaks._spec.spec import Spec
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -22,7 +24,8 @@ if TYPE_CHECKING:
 class Selection(Result):
     """The chosen model, and the evidence for it.
 
-    The summary and the verdict take in the other methods only where those are quick. `choices` runs them all.
+    The summary and the verdict take in the other methods only where those are quick. `choices` runs them all,
+    unless a pruned search chose.
 
     Attributes
     ----------
@@ -50,6 +53,12 @@ class Selection(Result):
         self._rivals, self._notes = rivals, notes
 
     @property
+    def dates(self) -> dict[str, Any]:
+        """The chosen breaks' best dates, by name."""
+        spec, found = self.model._spec, self.model._analysis.optimum.dates
+        return {name: spec.places.labels[date - 1] for name, date in zip(spec.date_names, found, strict=True)}
+
+    @property
     def criteria(self) -> pd.DataFrame:
         """The log-likelihood and each criterion, with a row for each number of breaks that was tried."""
         return self._rivals.criteria.reset_index(allow_duplicates=True)
@@ -75,19 +84,22 @@ class Selection(Result):
     @property
     def verdict(self) -> str:
         """The choice and its dates, and which methods disagree, in a sentence or two."""
-        spec, dates = self.model._spec, self.model._analysis.optimum.dates
+        choices = self._choices(self._rivals.quick_sequential(), self._rivals.quick_criteria())
+        return self._verdict(self.model._spec, self.model._analysis.optimum.dates, choices)
+
+    def _verdict(self, spec: Spec, dates: Dates, choices: dict[str, dict[str, int]]) -> str:
         at = {
-            key.name: ", ".join(spec.places.text(dates[j] - 1) for j in spec.space.of_key(k))
+            key.name: _abridged([spec.places.text(dates[j] - 1) for j in spec.space.of_key(k)])
             for k, key in enumerate(spec.keys)
         }
         found = [f"{_count(n)} in {key}" + (f" ({at[key]})" if n else "") for key, n in self.n_breaks.items()]
-        others, choices = [], self._choices(self._rivals.quick_sequential(), self._rivals.quick_criteria())
+        others = []
         for name, own in choices.items():
             if differing := [f"{_count(n)} in {key}" for key, n in own.items() if n != self.n_breaks[key]]:
                 others.append(f"{_TITLES[name]} {' and '.join(differing)}")
         lead = _TITLES[self.method]
         sentences = [f"{lead[0].upper()}{lead[1:]} {' and '.join(found)}."]
-        sentences += [self._rivals.ladder.examined()] * (not all(self.n_breaks.values()))
+        sentences += [examined(spec)] * (not all(self.n_breaks.values()))
         if causes := [own.cause for own in self.warnings if isinstance(own, Diagnosis)]:
             sentences.append(f"But see the warning ({listing(causes)}) before relying on this.")
         if others:
@@ -132,6 +144,10 @@ class Selection(Result):
 
 _SKIPPED = "The {} were not run, as they would take long. To see them, use {}."
 _TITLES = {"sequential": "the sequential tests find", "bic": "BIC finds", "lwz": "LWZ finds", "kt": "KT finds"}
+
+
+def _abridged(dates: list[str]) -> str:
+    return ", ".join(dates if len(dates) <= 20 else [*dates[:10], "...", *dates[-3:]])
 
 
 def _count(n: int) -> str:

@@ -18,12 +18,16 @@ from fiducial_breaks._model import BreakModel
 from fiducial_breaks._model.criteria import CRITERIA
 from fiducial_breaks._model.lags import lag_candidates
 from fiducial_breaks._model.setup import Recipe, refined
-from fiducial_breaks._selection.ladder import Ladder
+from fiducial_breaks._selection.ladder import Counts, Ladder, keys_of
 from fiducial_breaks._selection.panel import select_panel
 from fiducial_breaks._selection.result import Selection
 from fiducial_breaks._selection.rivals import Rivals, all_criteria, best, table
+from fiducial_breaks._selection.uncapped import Uncapped, UncappedSelection
 from fiducial_breaks._spec.keys import KeyName
+from fiducial_breaks._spec.spec import Spec
 from fiducial_breaks._stability.statistics import Options
+
+_FIRST_CAP = 12
 
 
 def select_breaks(
@@ -32,7 +36,7 @@ def select_breaks(
     on: KeyName | list[KeyName] = "coefficients",
     *,
     method: Literal["sequential", "bic", "lwz", "kt"] = "sequential",
-    max_breaks: int = 5,
+    max_breaks: int | None = 5,
     level: float = 0.95,
     vcov: Literal["iid", "hetero", "hac"] = "iid",
     pooled: bool = False,
@@ -62,6 +66,8 @@ def select_breaks(
         ``"bic"``, ``"lwz"`` (Liu, Wu and Zidek) and ``"kt"`` (Kurozumi and Tuvaandorj) minimise a criterion.
     max_breaks
         The most breaks in each key. It is lowered, with a notice, if the trimming has no room for them.
+        None sets no cap; lower `trim` too, which otherwise leaves room for five. Where everything breaks together,
+        ``"bic"`` then uses an exact pruned search, which takes a million rows and hundreds of shifts in a mean.
     level, vcov, pooled, textbook, replications, errors
         For the sequential tests, as in `stability_tests`.
     diagnose
@@ -81,7 +87,9 @@ def select_breaks(
         recipe, notes, by_lags = Recipe.without_breaks(formula, data, model), [], None
         if isinstance(recipe.ar, str) and recipe.ar in ("bic", "kt"):
             ladders, tried = lag_candidates(
-                recipe.regression, recipe.max_ar, lambda r: Ladder(recipe.spec(r, 0), on, max_breaks)
+                recipe.regression,
+                recipe.max_ar,
+                lambda r: Ladder(recipe.spec(r, 0), on, _FIRST_CAP if max_breaks is None else max_breaks),
             )
             criterion = "bic" if method == "sequential" else method
             tables = {
@@ -90,25 +98,52 @@ def select_breaks(
             }
             ar = min(tables, key=lambda ar: tables[ar][criterion].min())
             notes.append(f"{criterion.upper()} chose ar={ar} among {tried}.")
-            by_lags = None if method == "sequential" else tables
+            by_lags = None if method == "sequential" or max_breaks is None else tables
         else:
             ar = recipe.ar
-        ladder = Ladder(recipe.spec(recipe.regression(ar=ar), 0), on, max_breaks)
-        options.check(ladder.base, ladder.keys)
-        rivals = Rivals(ladder, options, by_lags[ar] if by_lags else None)
-        counts = rivals.sequential[0] if method == "sequential" else best(rivals.criteria, method)
-        if by_lags:
-            counts = tuple(map(min, counts, ladder.most))
-        chosen = ladder.fitted(counts)
-        chosen = replace(chosen, known=chosen.optimum, tested=options.allowed if method == "sequential" else None)
-        doubts = [*chosen.notices, *ladder.notices]
-        found = {key.name: count for key, count in zip(ladder.keys, counts, strict=True)}
-        capped = [name for (name, count), most in zip(found.items(), ladder.most, strict=True) if count == most]
-        if diagnose:  # a criterion trusts the likelihood, whatever vcov is
-            allowed, switch = (options.allowed, {}) if method == "sequential" else ("iid", {"method": "sequential"})
-            question = Question("selection", allowed, pooled, ladder.keys, switch | options.switch(ladder.base), capped)
-            doubts += run_diagnostics(chosen, chosen.estimate, question)
+        keys = keys_of(base := recipe.spec(recipe.regression(ar=ar), 0), on)
+        options.check(base, keys)
+        allowed, switch = (options.allowed, {}) if method == "sequential" else ("iid", {"method": "sequential"})
+        # A criterion trusts the likelihood, whatever vcov is.
+        question = Question("selection", allowed, pooled, keys, switch | options.switch(base)) if diagnose else None
+        if max_breaks is None and (search := Uncapped.of(base, keys, method)):
+            found: Selection = UncappedSelection(search, method, notes, question)
+        elif max_breaks is None:
+            found = _chosen(_with_room(base, on, method, options, notes), method, notes, question)
+        else:
+            rivals = Rivals(Ladder(base, on, max_breaks), options, by_lags[ar] if by_lags else None)
+            found = _chosen(rivals, method, notes, question)
+    warn(*found.warnings)
+    return found
+
+
+def _counts(rivals: Rivals, method: str) -> Counts:
+    counts = rivals.sequential[0] if method == "sequential" else best(rivals.criteria, method)
+    return tuple(map(min, counts, rivals.ladder.most))  # a table made for choosing lags may go further
+
+
+def _with_room(base: Spec, on: KeyName | list[KeyName], method: str, options: Options, notes: list[str]) -> Rivals:
+    """Under a cap that is doubled until the choice lies well below it, or the trimming leaves room for no more."""
+    room, cap = max(base.T // max(base.h, 1) - 1, 1), _FIRST_CAP
+    while True:
+        rivals = Rivals(Ladder(base, on, min(cap, room)), options, None)
+        if cap >= room or max(rivals.ladder.most) < cap:
+            return rivals
+        if max(_counts(rivals, method)) <= cap // 2:
+            notes.append(f"This search cannot be pruned, so up to {cap} breaks were tried: twice the choice, or more.")
+            return rivals
+        cap *= 2
+
+
+def _chosen(rivals: Rivals, method: str, notes: list[str], question: Question | None) -> Selection:
+    ladder, counts = rivals.ladder, _counts(rivals, method)
+    chosen = ladder.fitted(counts)
+    chosen = replace(chosen, known=chosen.optimum, tested=rivals.options.allowed if method == "sequential" else None)
+    doubts = [*chosen.notices, *ladder.notices]
+    found = {key.name: count for key, count in zip(ladder.keys, counts, strict=True)}
+    capped = [name for (name, count), most in zip(found.items(), ladder.most, strict=True) if count == most]
+    if question:
+        doubts += run_diagnostics(chosen, chosen.estimate, replace(question, capped=capped))
     for name in (name for name in capped if found[name] > 1):
         notes.append(f"The {found[name]} breaks in {name} are as many as were allowed, so there may be more.")
-    warn(*doubts)
     return Selection(BreakModel._of(refined(chosen)), method, found, rivals, notes, doubts)

@@ -17,7 +17,7 @@ from fiducial_breaks._results.display import percent
 from fiducial_breaks._results.tests import BreakTests
 from fiducial_breaks._selection.battery import Battery
 from fiducial_breaks._selection.known import at_date, in_last_rows
-from fiducial_breaks._selection.ladder import Ladder
+from fiducial_breaks._selection.ladder import Ladder, examined
 from fiducial_breaks._selection.panel import panel_tests
 from fiducial_breaks._spec.keys import KeyName
 from fiducial_breaks._stability.reference import beside_a_trend
@@ -117,5 +117,5 @@ def _at_any_date(base: Analysis, on: KeyName, max_breaks: int | None, options: O
         question = Question("stability", options.allowed, pooled, ladder.keys, options.switch(base.spec))
         doubts += run_diagnostics(found, found.estimate, question)
     outcome = f"{'' if rejects[lead] else 'not '}rejected at {percent(1 - level)} by {lead}"
-    verdict = f"Stability of {ladder.keys[0].name} is {outcome}." + f" {ladder.examined()}" * (not rejects[lead])
+    verdict = f"Stability of {ladder.keys[0].name} is {outcome}." + f" {examined(ladder.base)}" * (not rejects[lead])
     return BreakTests(base.subject, table, verdict, notes, doubts, curve)

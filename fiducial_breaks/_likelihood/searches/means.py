@@ -6,6 +6,7 @@ running sums. So that gain is the score.
 
 from __future__ import annotations
 
+import functools
 import math
 
 import numpy as np
@@ -55,7 +56,17 @@ class MeanSegments:
     seconds = 2e-10
 
     def __init__(self, walk: np.ndarray) -> None:
-        self.walk, self._inverse = walk, 1 / np.arange(walk.shape[1] - 1, 0.0, -1)
+        self.walk = walk
+
+    @functools.cached_property
+    def _inverse(self) -> np.ndarray:
+        return 1 / np.arange(self.walk.shape[1] - 1, 0.0, -1)
+
+    @functools.cached_property
+    def levels(self) -> tuple[float, float]:
+        """Bounds on the mean of any regime of the first series."""
+        steps = np.diff(self.walk[0])
+        return steps.min() - 1e-6, steps.max() + 1e-6
 
     def scores(self, fixed: int, first: int, stop: int) -> np.ndarray:
         increments = self.walk[:, first:stop] - self.walk[:, fixed, None]

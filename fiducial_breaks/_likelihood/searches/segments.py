@@ -29,8 +29,8 @@ class Segments(Protocol):
 
 
 @vector_kernel
-def _determinants(
-    sums: np.ndarray, rows: np.ndarray, K: int, fixed: int, first: int, work: np.ndarray, out: np.ndarray
+def determinants(
+    sums: np.ndarray, rows: np.ndarray, K: int, fixed: int, first: int, stop: int, work: np.ndarray, out: np.ndarray
 ) -> None:
     """|X'X| in out[0] and the determinant of the residuals' cross-products in out[1], for many segments at once.
 
@@ -38,8 +38,8 @@ def _determinants(
     pivots would overflow, so a third row, if there is one, gathers the log of a factor that out[0] leaves out.
     """
     d, sign = len(rows), 1.0 if first < fixed else -1.0
-    for begin in range(0, out.shape[1], _BLOCK):
-        size = min(_BLOCK, out.shape[1] - begin)
+    for begin in range(0, stop - first, _BLOCK):
+        size = min(_BLOCK, stop - first - begin)
         for i in range(d):
             for j in range(i + 1):
                 source, target = sums[pair_index(rows[i], rows[j])], work[pair_index(i, j)]
@@ -99,10 +99,14 @@ class GaussianSegments:
 
     def determinants(self, fixed: int, first: int, stop: int) -> np.ndarray:
         """|S| in row 1, and |X'X| in the others as `log_volume` reads them, for the same segments as `scores`."""
-        out = np.zeros((3, stop - first)) if self.K > _PIVOTS else np.empty((2, stop - first))
-        work = np.empty((len(self.rows) * (len(self.rows) + 1) // 2, _BLOCK))
-        _determinants(self.sums, self.rows, self.K, fixed, first, work, out)
+        work, out = self.scratch(stop - first)
+        determinants(self.sums, self.rows, self.K, fixed, first, stop, work, out)
         return out
+
+    def scratch(self, count: int) -> tuple[np.ndarray, np.ndarray]:
+        """`work` and `out` for the kernel."""
+        out = np.zeros((3, count)) if self.K > _PIVOTS else np.empty((2, count))
+        return np.empty((len(self.rows) * (len(self.rows) + 1) // 2, _BLOCK)), out
 
     def scores(self, fixed: int, first: int, stop: int) -> np.ndarray:
         out = self.determinants(fixed, first, stop)
