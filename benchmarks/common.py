@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -48,6 +48,11 @@ def timed(work: Callable[[], Any], repeats: int = 1) -> tuple[Any, float]:
 def warm(work: Callable[[], Any], repeats: int) -> tuple[Any, float]:
     work()
     return timed(work, repeats)
+
+
+def in_turns(runs: Sequence[Callable[[], object]], repeats: int) -> np.ndarray:
+    """The median time of each. They take turns, so that a busy spell of the machine falls on all."""
+    return np.median([[timed(run)[1] for run in runs] for _ in range(repeats)], axis=0)
 
 
 def agree(gap: float, most: float, text: str) -> str:
