@@ -67,8 +67,9 @@ def main() -> None:
         "## Beside the peers",
         "Each row runs us and a peer on the same data, and stops the run if the answers disagree. Short times are "
         "medians of several runs. Ours go through the public interface, with the model's construction and the "
-        "warnings' checks, with the kernels compiled and the workers started, unless the row says otherwise. R's start-up is left "
-        "out. Effective draws are ArviZ's bulk effective size of the worst date, with the chains run one after "
+        "warnings' checks, with the kernels compiled and the workers started, unless the row says otherwise. "
+        "R's start-up is left out. "
+        "Effective draws are ArviZ's bulk effective size of the worst date, with the chains run one after "
         "another. Stock `pm.sample` gets `to_pymc()`, and must converge; it does not for a kink, so there is no such "
         "row.",
         "FPOP and fastcpd search once, at a fixed price for each break: FPOP is told that the variance is one, and "

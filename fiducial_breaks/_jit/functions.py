@@ -41,11 +41,11 @@ class Compiled:
 
     lean: ClassVar[bool] = True  # until `pipeline.py` is found not to fit the installed Numba
 
-    def __init__(self, function: Callable[..., Any], patient: bool, inlined: bool = True, **options: Any) -> None:
-        """If `patient`, Python may run it. Unless `inlined`, it stays a function of its own in machine code."""
+    def __init__(self, function: Callable[..., Any], patient: bool, **options: Any) -> None:
+        """If `patient`, Python may run it."""
         functools.update_wrapper(self, function)
         cache.stamp(function)
-        self.source, self.patient, self._inlined = function, patient, inlined
+        self.source, self.patient = function, patient
         self._options = {"error_model": "numpy", "no_cfunc_wrapper": True, **options}
         self._parts: dict[bool, Any] = {}
         self._spent = 0.0
@@ -73,7 +73,7 @@ class Compiled:
     def _numba_type_(self) -> Any:
         """What Numba takes this for in the source of another function."""
         if self.lean not in self._parts:
-            options = self._options | {"no_cpython_wrapper": True} | _pipeline("Part" if self._inlined else "Apart")
+            options = self._options | {"no_cpython_wrapper": True} | _pipeline("Part")
             self._parts[self.lean] = numba.njit(**options)(self.source)
         return numba.typeof(self._parts[self.lean])
 
@@ -171,11 +171,6 @@ def vector_inner(function: Function) -> Function:
 def tiny(function: Function) -> Function:
     """Like `inner`, for a function so small that calling it would cost more than running it."""
     return cast(Function, Compiled(function, True, _nrt=False, forceinline=True))
-
-
-def loop(function: Function) -> Function:
-    """Like `inner`, for a loop with so many callers that a vectorised copy in each would slow the compiler."""
-    return cast(Function, Compiled(function, True, inlined=False, _nrt=False, forceinline=False))
 
 
 @functools.cache

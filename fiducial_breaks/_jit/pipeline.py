@@ -25,12 +25,10 @@ _indexers: dict[Any, tuple[str, Any]] = {}
 
 
 class _Unoptimised(codegen.JITCodeLibrary):
-    attribute: str | None = None
-
     def add_ir_module(self, module: Any) -> None:
         for function in module.functions:
-            if self.attribute and not function.is_declaration:
-                function.attributes.add(self.attribute)
+            if not function.is_declaration and "alwaysinline" not in function.attributes:
+                function.attributes.add("noinline")  # copies, each vectorised, cost seconds and gain nothing
         super().add_ir_module(module)
 
     def _optimize_functions(self, module: Any) -> None:
@@ -121,8 +119,8 @@ class _Lower(lowering.Lower):
         if (op, signature.args) not in _indexers:
             name = f"index.{len(_indexers)}"
             library = _Unoptimised(self.context.codegen(), name)
-            library.attribute, module = "alwaysinline", library.create_ir_module(name)
-            function = ir.Function(module, form, name)
+            function = ir.Function(module := library.create_ir_module(name), form, name)
+            function.attributes.add("alwaysinline")
             builder = ir.IRBuilder(function.append_basic_block())
             builder.ret(self._code(op, signature)(builder, function.args) or self.context.get_dummy_value())
             library.add_ir_module(module)
@@ -155,9 +153,6 @@ class _Lower(lowering.Lower):
         value = self._code(op, signature)(self.builder, self._values((expression.lhs, expression.rhs), signature))
         return self.context.cast(self.builder, value, signature.return_type, result)
 
-    def delvar(self, name: str) -> None:
-        pass
-
 
 @register_pass(mutates_CFG=True, analysis_only=False)
 class _Lowering(typed_passes.NativeLowering):
@@ -178,7 +173,7 @@ class Whole(compiler.Compiler):
         state.library = self._library(state.targetctx.codegen(), state.func_id.func_qualname)
         if not state.flags.nrt:
             state.typingctx = _remembering(state.typingctx)
-            unused = ("inline_closure_likes", "nopython_rewrites", "inline_overloads")
+            unused = ("inline_closure_likes", "nopython_rewrites", "inline_overloads", "ir_legalization")
             passes = ((_Lowering if own is typed_passes.NativeLowering else own, text) for own, text in manager.passes)
             manager.passes = [(own, text) for own, text in passes if own.name() not in unused]
             manager.finalize()
@@ -188,15 +183,7 @@ class Whole(compiler.Compiler):
 class Part(Whole):
     """For a function that only compiled ones call."""
 
-    attribute: str | None = None
-
     def _library(self, *arguments: Any) -> Any:
         # Numba files a compiled function under its entry point. There is none, so any new built-in stands for it.
         self.state.targetctx = self.state.targetctx.subtarget(get_executable=lambda *_: [].append)
-        library = _Unoptimised(*arguments)
-        library.attribute = self.attribute
-        return library
-
-
-class Apart(Part):
-    attribute = "noinline"
+        return _Unoptimised(*arguments)

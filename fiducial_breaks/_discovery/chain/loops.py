@@ -7,31 +7,31 @@ from collections.abc import Callable
 
 import numpy as np
 
-from fiducial_breaks._jit import inner, loop, tiny
+from fiducial_breaks._jit import inner, tiny
 
 # Numba compiles a function anew for each literal that it is called with, unless the literal is passed through this.
 whole: Callable[[int], int] = np.int64  # type: ignore[assignment]
 
 
-@loop
+@inner
 def fill(out: np.ndarray, value: float) -> None:
     for t in range(len(out)):
         out[t] = value
 
 
-@loop
+@inner
 def copy(out: np.ndarray, source: np.ndarray) -> None:
     for t in range(len(out)):
         out[t] = source[t]
 
 
-@loop
+@inner
 def add(out: np.ndarray, factor: float, a: np.ndarray) -> None:
     for t in range(len(out)):
         out[t] += factor * a[t]
 
 
-@loop
+@inner
 def add_product(out: np.ndarray, factor: float, a: np.ndarray, b: np.ndarray) -> None:
     for t in range(len(out)):
         out[t] += factor * a[t] * b[t]
