@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -26,6 +27,7 @@ class Analysis:
     known: Optimum | None = None
     tested: str | None = None
     bootstrapped: dict[object, np.ndarray] = field(default_factory=dict)  # the latest bootstrap's dates, by its options
+    examined: dict[object, Any] = field(default_factory=dict, init=False)  # what checks found, whatever was asked
     shown: Subject | None = None  # that of the model which this is a view of
 
     @property

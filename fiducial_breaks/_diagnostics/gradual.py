@@ -54,7 +54,9 @@ def _runs(case: Case) -> Iterator[tuple[int, Verdict, int]]:
                 if last > j and _move(case, j) @ _move(case, last) <= 0:
                     break
                 if last > j or _sawtooth(case.scores[0][:, 0], dates[j]):
-                    yield last - j + 1, _instead(case, range(j, last + 1)), k
+                    if (question := ("ramp", dates, j, last)) not in case.analysis.examined:
+                        case.analysis.examined[question] = _instead(case, range(j, last + 1))
+                    yield last - j + 1, case.analysis.examined[question], k
 
 
 def _move(case: Case, j: int) -> np.ndarray:

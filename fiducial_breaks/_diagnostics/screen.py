@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from fiducial_breaks._analysis.analysis import Analysis
+from fiducial_breaks._analysis.analysis import NO_NOISE, Analysis
 from fiducial_breaks._analysis.moments import standardised as by_regime
 from fiducial_breaks._diagnostics.case import MATTERS, serial_ratio
 from fiducial_breaks._errors import listing
@@ -49,8 +49,8 @@ def check(u: np.ndarray, dates: np.ndarray, scaled: bool) -> list[str]:
     """Unless `scaled`, u should have a variance of one."""
     T, regimes = len(u), len(dates) + 1
     second, fourth, largest, each, shared = _moments(u, np.r_[0, dates, T].astype(np.int64))
-    if (variance := second / T) < 1e-13:
-        return []
+    if (variance := second / T) < NO_NOISE:
+        return ["The breaks fit the series exactly, with no noise, so the likelihood and the criteria mean nothing."]
     signs = {
         "serially correlated": serial_ratio(u) > MATTERS,
         "sloped within the regimes": shared / variance > _CLEAR**2

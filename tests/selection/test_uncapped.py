@@ -10,7 +10,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import fiducial_breaks as fb
+from fiducial_breaks._likelihood.searches.hull import Hull
 from fiducial_breaks._likelihood.searches.means import MeanSegments
+from fiducial_breaks._likelihood.searches.partitions import BestPartitions
 from fiducial_breaks._likelihood.searches.pruned import best_partition
 
 pytestmark = pytest.mark.filterwarnings("ignore:max_breaks was lowered")
@@ -132,3 +134,14 @@ def test_the_command_takes_none(capsys):
             main([*call, word])
     printed = capsys.readouterr()
     assert "1 break in coefficients (1898)" in printed.out and "none for no cap" in printed.err
+
+
+@given(st.integers(0, 10**6), st.integers(2, 6), st.floats(0.3, 6))
+def test_no_line_passes_above_the_least_ssr(seed, h, size):
+    rng = np.random.default_rng(seed)
+    y = np.cumsum(rng.normal(0, size, 400) * (rng.random(400) < 0.02)) + rng.standard_normal(400)
+    segments, most = MeanSegments(np.r_[0, (y := y - y.mean()).cumsum()][None]), 400 // h - 1
+    hull, unpruned = Hull(segments, y, h, 1e-10), BestPartitions(segments, np.zeros((most, 401)), h)
+    least = np.array([sum(len(u) * u.var() for u in np.split(y, unpruned.dates(m))) for m in range(25)])
+    assert hull.best(lambda m: 12.0 * m) == np.argmin(400 * np.log(least) + 12 * np.arange(25))
+    assert all((level - price * np.arange(25) <= least + 1e-7).all() for level, price in hull._lines)

@@ -19,6 +19,7 @@ from fiducial_breaks._likelihood.searches.pruned import best_partition
 from fiducial_breaks._likelihood.searches.segments import Segments
 
 _BLOCK = 6
+_BELOW, _ABOVE = 1.5, 1.15  # factors on the likely price, at which searches rule out most. They affect speed alone
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +40,7 @@ class Hull:
         self._total = total if isinstance(segments, MeanSegments) else 0.0  # whose scores leave it out
         self._variance = max(min(steps.sum() / 2, total), floor) / len(u)  # a first guess
         self.corners, self._lines = {0: Corner(np.zeros(0, np.int64), max(total, floor))}, [(floor, 0.0)]
-        self._cheapest, self._joined = math.inf, set[tuple[int, int]]()
+        self._prices, self._joined = list[float](), set[tuple[int, int]]()
         if isinstance(segments, MeanSegments):
             # Lines that need no search. A regime's SSR is at least that of the blocks which no break cuts, and at
             # least a quarter of its squared steps.
@@ -53,8 +54,25 @@ class Hull:
         dates, score = best_partition(self._segments, self._T, self._h, price)
         self.corners.setdefault(len(dates), Corner(dates, max(self._total - score, self._floor)))
         self._lines.append((self._total - score + price * len(dates), price))
-        self._cheapest = min(self._cheapest, price)
+        self._prices.append(price)
+        if isinstance(self._segments, MeanSegments) and len(dates):
+            self._lines += self._steeper(self._segments.walk[0], dates, *self._lines[-1])
         return len(dates)
+
+    def _steeper(self, walk: np.ndarray, dates: np.ndarray, level: float, price: float) -> list[tuple[float, float]]:
+        """A line for fewer breaks than these, which spares a search where they are clear.
+
+        Give each date a window of its own. A partition with no break in or near a window would gain by cuts at its two
+        ends and at the date, less three prices, and still could not pass the line of this search.
+        """
+        middles = (np.r_[0, dates] + np.r_[dates, self._T]) // 2
+        low, high = middles[:-1] + self._h, middles[1:] - self._h
+        roomy = np.minimum(dates - low, high - dates) >= self._h
+        a, b, c = low[roomy], dates[roomy], high[roomy]
+        step = (walk[b] - walk[a]) / (b - a) - (walk[c] - walk[b]) / (c - b)
+        surplus = step**2 * (b - a) * (c - b) / (c - a) - 3 * price
+        clear = surplus[surplus > price]
+        return [(level + clear.min() * len(clear), price + clear.min())] if len(clear) else []
 
     def _bound(self, first: int, last: int, penalty: Callable[[int], float]) -> float:
         """On the criterion from `first` to `last` breaks. Along a line, and the penalty's tangent, it is concave."""
@@ -69,23 +87,23 @@ class Hull:
     def best(self, penalty: Callable[[int], float]) -> int:
         """The number of breaks, for a penalty that rises with it, and never more slowly than before."""
         T, each = self._T, penalty(1) - penalty(0)
-        if self._cheapest == math.inf:
-            self._search(1.15 * each * self._variance)
+        if not self._prices:
+            self._search(each * self._variance / _BELOW)
         while True:
             value, m = min((T * math.log(own.ssr) + penalty(m), m) for m, own in self.corners.items())
-            counts, lowest = sorted(self.corners), each * self._floor / T
+            counts, cheapest, lowest = sorted(self.corners), min(self._prices), each * self._floor / T
+            fair = {m: each * own.ssr / T for m, own in self.corners.items()}  # the price at which each could win
             gaps = (own for own in itertools.pairwise(counts) if own[1] > own[0] + 1 and own not in self._joined)
-            if (
-                self._cheapest > lowest
-                and counts[-1] < T // self._h - 1
-                and self._bound(counts[-1] + 1, T // self._h - 1, penalty) < value
-            ):
-                fair = each * self.corners[counts[-1]].ssr / T  # the price at which that corner could be the best
-                self._search(max(fair / 1.5 if self._cheapest > 0.9 * fair else self._cheapest / 4, lowest))
-            elif gap := next((own for own in gaps if self._bound(own[0] + 1, own[1] - 1, penalty) < value), None):
+            most = T // self._h - 1
+            if cheapest > lowest and counts[-1] < most and self._bound(counts[-1] + 1, most, penalty) < value:
+                last = fair[counts[-1]]
+                self._search(max(last / _BELOW if cheapest > 0.9 * last else cheapest / 4, lowest))
+            elif not (gap := next((g for g in gaps if self._bound(g[0] + 1, g[1] - 1, penalty) < value), None)):
+                return m
+            elif max(self._prices) < fair[gap[1]]:
+                self._search(_ABOVE * fair[gap[1]])
+            else:
                 fewer, more = gap
                 chord = (self.corners[fewer].ssr - self.corners[more].ssr) / (more - fewer)
                 if chord <= 0 or not fewer < self._search(chord) < more:
                     self._joined.add(gap)
-            else:
-                return m
