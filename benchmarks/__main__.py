@@ -73,8 +73,8 @@ def main() -> None:
         "another. Stock `pm.sample` gets `to_pymc()`, and must converge; it does not for a kink, so there is no such "
         "row.",
         "FPOP and fastcpd search once, at a fixed price for each break: FPOP is told that the variance is one, and "
-        "fastcpd estimates it first and has a criterion of its own. We minimise BIC over the variance too, which takes "
-        "two searches or more. Without breaks a regression cannot be pruned, and its search is quadratic.",
+        "fastcpd estimates it first and has a criterion of its own. We minimise BIC over the variance too, which can "
+        "take several searches. Without breaks a regression cannot be pruned, and its search is quadratic.",
         "MCMCpack does not sample the same posterior, so its row compares cost alone. In version 1.6.3, "
         "`MCMCregressChange` keeps each drawn path of regimes in a local variable, and so goes on drawing the "
         "parameters given its starting path, which splits the sample near the middle. The row measures that.",

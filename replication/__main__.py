@@ -70,8 +70,8 @@ def tables(run: Runner) -> Iterator[str]:
     )
     yield (
         f"A cell is *close* if it would agree with an allowance of at least {simulations.COVERAGE_GAP} in coverage and "
-        f"{simulations.LENGTH_GAP:.0%} in length. Those without a numbered cause differ by *a little*, for reasons "
-        "that we have not found. Monte Carlo standard errors are in brackets. As in the papers, an interval's length "
+        f"{simulations.LENGTH_GAP:.0%} in length. Those without a numbered cause differ by *a little*, "
+        "for unknown reasons. Monte Carlo standard errors are in brackets. As in the papers, an interval's length "
         "is its upper less its lower bound, not cut at the sample's ends. Cells whose printed figures we do not have "
         "show ours alone."
     )

@@ -248,10 +248,10 @@ APPLICATIONS: dict[str, tuple[str, Callable[[pd.DataFrame], Rows], str]] = {
     "DeJong, Liesenfeld and Richard (2006)": (
         "us_gdp_2003",
         dejong_liesenfeld_richard,
-        "Real GDP as of February 2003. Our intervals' ends are a quarter later than the printed ones, and the cause is "
-        "rounding. Taking for each end the last date at which the cumulative probability is still below its target "
-        "gives 15 of the 16 printed ends. That leaves more than the stated probability above the interval, so we keep "
-        "our rule, which leaves at most half of the remainder on each side. The paper's least-squares interval "
+        "Real GDP as of February 2003. "
+        "Our intervals end a quarter later, by rounding: they leave out at most half of the remainder on each"
+        " side. The last date whose cumulative probability is below its target gives 15 of the 16 printed "
+        "ends, but leaves out too much above. The paper's least-squares interval "
         "reaches 49 quarters to each side: the first regime's variance of the squared residuals would give 48, and "
         "we use the pooled one. The calibration's criterion is flat in the first bandwidth, which other seeds put "
         "between 1.3 and 3.3.",

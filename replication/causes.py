@@ -9,16 +9,18 @@ from replication.simulations import Row
 # A pattern for "design procedure", and the cause.
 CAUSES: dict[str, str] = {
     r"yamamoto_1.*r=0.35, d=16": (
-        "**An unlucky draw.** The methods share their samples, so this is one discrepancy and not three. With 12,000 "
-        "replications on another seed they cover 0.949, 0.943 and 0.943, which agree."
+        "**Sampling error**, shared by the three methods. In 12,000 other replications they cover 0.949, "
+        "0.943 and 0.943, which agree."
     ),
     r"yamamoto_5.*r=0.5, d=8.* Bai.neq": (
-        "**Probably the paper's noise and rounding.** Ours covers 0.83 at all three dates for a break of this size, "
-        "and again in 12,000 more replications. The paper prints 0.84 at the other two dates."
+        "**Probably the paper's noise and rounding.** "
+        "At this size ours covers 0.83 at all three dates, also in 12,000 replications. The paper prints 0.84"
+        " at the other two."
     ),
     r"yamamoto_5.* U.neq": (
-        "**Elliott-Müller with unequal variances and a short regime.** Ours is about 10% shorter, on another seed too, "
-        "and still covers 0.95. In this model's other cells it is 2% to 7% shorter. We have not found the cause."
+        "**Elliott-Müller with unequal variances and a short regime.** "
+        "Ours is about 10% shorter on two seeds, and 2% to 7% in the model's other cells, and covers 0.95. "
+        "The cause is unknown."
     ),
     r"(shrinking|two_means).* qu_perron": (
         "**Rounding of the Qu-Perron bounds.** The printed lengths are about two rows longer than ours in Tables 1 "

@@ -65,6 +65,6 @@ def section(run: Runner) -> Iterator[str]:
         "integrated and sampled with their blocks and numbers of draws, starting at the best dates. "
         "Sampling explains most of the gap from T = 160 on, and more than all of it at 640. Up to 320 about half a "
         "date is left over, as it would be if their sets stopped at the date nearest to 95% and not the first past "
-        "it; we cannot confirm that. Lengths are means over the two dates."
+        "it, which is unconfirmed. Lengths are means over the two dates."
     )
     yield markdown(["design", "ours less theirs", "integrated less sampled", "left over"], rows)
