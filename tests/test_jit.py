@@ -169,3 +169,10 @@ def test_numbas_own_pipeline_takes_over_if_ours_does_not_fit(fresh, monkeypatch)
     monkeypatch.setattr(pipeline.Whole, "_library", None)
     with compiling():
         assert fresh(np.zeros(3), 3) == math.log(2) and not Compiled.lean
+
+
+def test_other_packages_compile_in_silence(monkeypatch, capsys):
+    for listener in functions.event._registered["numba:compile"]:
+        monkeypatch.setattr(listener, "done", False, raising=False)
+    exec("def generated(x): return x + 1", scope := {})  # as PyTensor makes them
+    assert functions.numba.njit(scope["generated"])(1) == 2 and not capsys.readouterr().err

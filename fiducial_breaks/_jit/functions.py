@@ -185,7 +185,8 @@ class _Announcer(event.Listener):
     done = False
 
     def on_start(self, started: Any) -> None:
-        if not self.done and started.data["dispatcher"].py_func.__module__.startswith("fiducial_breaks."):
+        module = getattr(started.data["dispatcher"].py_func, "__module__", None)  # generated code has none
+        if not self.done and str(module).startswith("fiducial_breaks."):
             self.done = True
             kept = "Later runs reuse them." if cache.root() else "Set FIDUCIAL_BREAKS_CACHE to keep them."
             print(f"fiducial-breaks: compiling the kernels that this call needs. {kept}", file=sys.stderr)
