@@ -4,19 +4,18 @@ from __future__ import annotations
 
 from typing import Annotated, Any
 
-from typer import Option
+from typer import BadParameter, Option
 
 from fiducial_breaks._cli import options as o
 from fiducial_breaks._cli.data import Data
-from fiducial_breaks._errors import InputError
 from fiducial_breaks._selection.select import select_breaks
 
 
-def _cap(word: str) -> int | None:
+def _cap(word: str | int) -> int | None:
     try:
-        return None if word.lower() == "none" else int(word)
+        return None if str(word).lower() == "none" else int(word)
     except ValueError:
-        raise InputError(f"--max-breaks must be a whole number, or none for no cap, not {word!r}.") from None
+        raise BadParameter(f"give a whole number, or none for no cap, not {word!r}.") from None
 
 
 def select(
@@ -26,7 +25,9 @@ def select(
     panel: o.Panel,
     on: Annotated[list[str] | None, Option(help="A break key; repeat it for more.  [default: coefficients]")] = None,
     method: Annotated[str, Option(help="sequential, bic, lwz or kt.")] = "sequential",
-    max_breaks: Annotated[str, Option(help="The most breaks in each key, or none for no cap.")] = "5",
+    max_breaks: Annotated[
+        int | None, Option(parser=_cap, metavar="INTEGER", help="The most breaks in each key, or none for no cap.")
+    ] = 5,
     level: o.Level = 0.95,
     vcov: o.Vcov = None,
     textbook: o.Textbook = False,
@@ -44,7 +45,7 @@ def select(
     selection = select_breaks(
         formula,
         data.load(panel.unit, model.along),
-        max_breaks=_cap(max_breaks),
+        max_breaks=max_breaks,
         level=level,
         textbook=textbook,
         replications=replications,

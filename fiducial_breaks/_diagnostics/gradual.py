@@ -9,11 +9,13 @@ import numpy as np
 from fiducial_breaks._analysis.moments import mean_change, ones
 from fiducial_breaks._diagnostics import changes, unit_root
 from fiducial_breaks._diagnostics.case import Case
+from fiducial_breaks._diagnostics.linear import left
 from fiducial_breaks._diagnostics.ramps import OVER_A_STEP, RampSums, Verdict
 from fiducial_breaks._errors import Diagnosis
 from fiducial_breaks._remedies import Remedy, diagnosis
 
 _MOST_STEPS, _MOST_DATES = 5, 12
+_LEAST_REACH = 10_000  # rows on each side of a single step that are always looked at
 
 
 def check(case: Case) -> Diagnosis | None:
@@ -74,18 +76,33 @@ def _sawtooth(u: np.ndarray, date: int) -> bool:
     return bool(np.max((before**2 + after**2) / rows) > 0.6 * OVER_A_STEP * (u @ u) / len(u))
 
 
+def _reach(u: np.ndarray, date: int, size: float) -> int:
+    """Ten times the widest ramp that the residuals allow. One of 2r rows leaves sums of size × r/4 on both sides."""
+    rows = np.arange(1, min(date, len(u) - date) + 1)
+    sums = np.abs(np.cumsum(u[date - 1 :: -1][: len(rows)])) + np.abs(np.cumsum(u[date : date + len(rows)]))
+    return max(20 * int(rows[sums > size * rows / 16].max(initial=0)), _LEAST_REACH)
+
+
 def _instead(case: Case, run: range) -> Verdict:
     spec, dates, own = case.spec, case.estimate.dates, case.equations[0]
-    noise, rows = own.weights / ones(spec), np.arange(spec.T)
-    others = [
-        _move(case, j) * noise * (rows >= date)
-        for j, date in enumerate(dates)
-        if j not in run and spec.key_of(j).coefficients
-    ]
-    bent = own.broken[[p.shape.continuous and p.regime > 0 for p in spec.coefficients]]
+    noise = own.weights / ones(spec)
     direction = sum(_move(case, j) for j in run) * noise
     if not direction.any():
         return Verdict(0.0, 0, 0)
-    sums = RampSums(own.y, np.vstack([own.plain, bent, *others]), direction, spec.calendar.elapsed)
-    low, high = spec.space.edges(dates)[[spec.space.neighbours[run[0]][0], spec.space.neighbours[run[-1]][1]]]
-    return sums.against(own.u, own.broken, dates[run.start : run.stop], low, high)
+    reach = spec.T
+    if len(run) == 1 and spec.T > _LEAST_REACH:  # the step's size is taken as the rows beside it have it
+        reach = _reach(own.u, dates[run[0]], abs(direction[max(dates[run[0]] - 500, 0) :][:1000].mean()))
+    first, stop = max(dates[run[0]] - reach, 0), min(dates[run[-1]] + reach, spec.T)
+    near, rows = slice(first, stop), np.arange(first, stop)
+    others = [
+        (_move(case, j) * noise)[near] * (rows >= date)
+        for j, date in enumerate(dates)
+        if j not in run and spec.key_of(j).coefficients
+    ]
+    broken = own.broken[:, near]
+    columns = np.vstack([own.plain[:, near], broken[[p.shape.continuous and p.regime > 0 for p in spec.coefficients]]])
+    sums = RampSums(own.y[near], np.vstack([columns, *others]), direction[near], spec.calendar.elapsed[near])
+    around = spec.space.edges(dates)[[spec.space.neighbours[run[0]][0], spec.space.neighbours[run[-1]][1]]]
+    u, steps = own.u if len(rows) == spec.T else left(own.y[near], broken), tuple(dates[j] - first for j in run)
+    found = sums.against(u, broken, steps, *(around.clip(first, stop) - first))
+    return found._replace(start=found.start + first, end=found.end + first)

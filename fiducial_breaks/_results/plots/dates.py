@@ -16,6 +16,7 @@ from fiducial_breaks._results.plots.series import Series
 from fiducial_breaks._results.tables import Subject
 
 _MOST_PANELS = 4
+_MOST_MARKED = 30  # more rules would hide the series, whose regimes show the dates anyway
 
 
 class Drawable(Protocol):
@@ -114,7 +115,7 @@ def plot_regimes(subject: Subject, sets: Sequence[Drawable], ax: Axes | None) ->
 def draw_fit(ax: Axes, subject: Subject, dates: Mapping[str, int]) -> Series:
     series = Series(ax, subject)
     series.regimes([*dates.values()])
-    for i, (name, date) in enumerate(dates.items()):
+    for i, (name, date) in enumerate(dates.items() if len(dates) <= _MOST_MARKED else ()):
         series.mark(i, date, date_title(name))
     return series
 
