@@ -28,7 +28,6 @@ def million():
 @pytest.mark.parametrize(
     ("breaks", "work"),
     [
-        (1, lambda model: model.confidence_sets("conditional")),
         (1, lambda model: model.confidence_sets("yamamoto", vcov="hac")),
         ("variance", lambda model: model.confidence_sets("dlr", density="kernel")),
         ({"all": 5}, lambda model: model.fiducial()),
@@ -37,6 +36,15 @@ def million():
 def test_hours_of_work_are_refused(million, breaks, work):
     with pytest.raises(fb.InputError, match=r"would take about [\d,.]+ hours.* Use .*set_limits\(hours="):
         work(fb.BreakModel("y ~ x", million, breaks))
+
+
+@pytest.mark.filterwarnings("ignore::fiducial_breaks.BreakWarning")
+def test_the_conditional_set_costs_what_its_open_dates_do():
+    noise = np.random.default_rng(0).standard_normal(5000)
+    fb.set_limits(hours=2e-4)
+    assert len(fb.BreakModel("y ~ 1", {"y": noise + 2 * (np.arange(5000) > 2000)}, 1).confidence_sets("conditional"))
+    with pytest.raises(fb.InputError, match=r"The conditional set would take about [\d,.]+ hours.* Use "):
+        fb.BreakModel("y ~ 1", {"y": noise}, 1).confidence_sets("conditional")
 
 
 def test_too_much_memory_is_refused_until_the_limit_is_raised(million):

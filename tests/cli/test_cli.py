@@ -203,7 +203,7 @@ def test_the_limits_can_be_moved_for_one_run(run):
 @pytest.mark.parametrize("command", [command.callback.__name__ for command in app.registered_commands])
 def test_every_command_has_help(run, command):
     status, out, _ = run(command, "--help")
-    assert (status, "--example" in out) == (0, True)
+    assert (status, "--example" in out) == (0, command != "compile")  # which reads no data
 
 
 def test_a_list_of_lags_and_seasons(run):
