@@ -65,21 +65,22 @@ def _move(case: Case, j: int) -> np.ndarray:
     return mean_change(case.spec, case.estimate.beta, case.estimate.dates, j)[:, 0]
 
 
+def _outwards(u: np.ndarray, date: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The sums of u over 1, 2, ... rows before the date and after it, and those numbers of rows."""
+    reach = min(date, len(u) - date)
+    return np.cumsum(u[date - 1 :: -1][:reach]), np.cumsum(u[date : date + reach]), np.arange(1, reach + 1)
+
+
 def _sawtooth(u: np.ndarray, date: int) -> bool:
     """A quick first look: whether, at any distance, the residuals just before the date differ from those after."""
-    reach = min(date, len(u) - date)
-    before, after, rows = (
-        np.cumsum(u[date - 1 :: -1][:reach]),
-        np.cumsum(u[date : date + reach]),
-        np.arange(1, reach + 1),
-    )
+    before, after, rows = _outwards(u, date)
     return bool(np.max((before**2 + after**2) / rows) > 0.6 * OVER_A_STEP * (u @ u) / len(u))
 
 
 def _reach(u: np.ndarray, date: int, size: float) -> int:
     """Ten times the widest ramp that the residuals allow. One of 2r rows leaves sums of size × r/4 on both sides."""
-    rows = np.arange(1, min(date, len(u) - date) + 1)
-    sums = np.abs(np.cumsum(u[date - 1 :: -1][: len(rows)])) + np.abs(np.cumsum(u[date : date + len(rows)]))
+    before, after, rows = _outwards(u, date)
+    sums = np.abs(before) + np.abs(after)
     return max(20 * int(rows[sums > size * rows / 16].max(initial=0)), _LEAST_REACH)
 
 

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -77,7 +77,7 @@ class Hull:
     def _bound(self, first: int, last: int, penalty: Callable[[int], float]) -> float:
         """On the criterion from `first` to `last` breaks. Along a line, and the penalty's tangent, it is concave."""
         meetings = [(a[0] - b[0]) / (a[1] - b[1]) for a, b in itertools.combinations(self._lines, 2) if a[1] != b[1]]
-        counts: Iterable[int] = {first, last, *(int(m) + up for m in meetings if first <= m < last for up in (0, 1))}
+        counts = {first, last, *(int(m) + up for m in meetings if first <= m < last for up in (0, 1))}
         start, slope = penalty(first), penalty(first) - penalty(first - 1)
         return min(
             self._T * math.log(max(level - price * m for level, price in self._lines)) + start + slope * (m - first)

@@ -22,7 +22,8 @@ from fiducial_breaks._spec.shapes.step import SHAPE as STEP
 Counter = Callable[[int, int], int]  # the hits among simulations a up to b
 
 _BLOCK = 2**19
-_TIE = _HOPELESS = 1e-9
+_TIE = 1e-9
+_HOPELESS = 1e-9
 
 
 def orthonormal(X: np.ndarray) -> np.ndarray:
